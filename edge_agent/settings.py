@@ -1,0 +1,50 @@
+"""The settings that steer placement, shared by replays and live agents."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def _not_a_switch(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _hop_limit(value: Any) -> float:
+    try:
+        hops = float(_not_a_switch(value))
+    except (TypeError, ValueError, OverflowError):
+        hops = math.nan
+    if not (hops == math.inf or (hops >= 0 and hops.is_integer())):
+        raise ValueError("must be a whole number or inf")
+    return hops
+
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_a_switch)]
+Whole = Annotated[int, BeforeValidator(_not_a_switch)]
+
+
+class Weights(BaseModel):
+    """What each term of the local cost (eq. 1) counts for."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    deadline: Number = Field(default=1.0, ge=0, le=1e12)
+    unhosted: Number = Field(default=1.0, ge=0, le=1e12)
+    deployment: Number = Field(default=1.0, ge=0, le=1e12)
+    hops: Number = Field(default=1.0, ge=0, le=1e12)
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", validate_by_name=True, serialize_by_alias=True)
+
+    hops: Annotated[float, BeforeValidator(_hop_limit)] = math.inf
+    lambda_: Number = Field(default=0.0, ge=0, le=1, alias="lambda")
+    plans: Whole = Field(default=20, ge=1, le=1000)
+    iterations: Whole = Field(default=40, ge=1, le=10_000)
+    children: Whole = Field(default=2, ge=1, le=10)  # a parent weighs 2^children combinations
+    seed: Whole = Field(default=0, ge=0, lt=2**63)
+    normalize: bool = True
+    weights: Weights = Weights()

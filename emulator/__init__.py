@@ -1,0 +1,1 @@
+"""Networks, workloads, the emulated clock, brokers and sweeps. Internal: see `epos_fog`."""

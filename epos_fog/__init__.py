@@ -1,0 +1,67 @@
+"""EPOS Fog's public names. Each is loaded on first use, so that a program pays only for what it needs."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+
+def _check_not_shadowed() -> None:
+    """Python looks in a script's own folder first, where an `analysis.py` is a likely thing to find."""
+    home = Path(__file__).resolve().parent.parent
+    for package in ("edge_agent", "analysis", "emulator"):
+        spec = find_spec(package)
+        if spec and spec.origin and Path(spec.origin).resolve().parent != home / package:
+            raise ImportError(
+                f"{spec.origin} hides the package {package!r} that EPOS Fog needs. "
+                f"Rename it (to my_{package}, say), or start Python with -P."
+            )
+
+
+_check_not_shadowed()
+
+if TYPE_CHECKING:
+    from edge_agent.errors import EposFogError, InputError
+    from edge_agent.request import Request
+    from edge_agent.strategy import Plan, Strategy
+    from edge_agent.view import View
+    from emulator.scenario import Scenario
+    from epos_fog.api import Result, run
+    from epos_fog.client import Client, Reply
+
+_HOMES = {
+    "Client": "epos_fog.client",
+    "EposFogError": "edge_agent.errors",
+    "InputError": "edge_agent.errors",
+    "Plan": "edge_agent.strategy",
+    "Reply": "epos_fog.client",
+    "Request": "edge_agent.request",
+    "Result": "epos_fog.api",
+    "Scenario": "emulator.scenario",
+    "Strategy": "edge_agent.strategy",
+    "View": "edge_agent.view",
+    "run": "epos_fog.api",
+}
+__all__ = [
+    "Client",
+    "EposFogError",
+    "InputError",
+    "Plan",
+    "Reply",
+    "Request",
+    "Result",
+    "Scenario",
+    "Strategy",
+    "View",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'epos_fog' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

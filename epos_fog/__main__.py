@@ -1,0 +1,3 @@
+from epos_fog.cli import main
+
+main()
