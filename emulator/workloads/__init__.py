@@ -1,0 +1,6 @@
+"""The requests of a replay: the synthetic workload, tables of requests, and Google's raw trace."""
+
+from emulator.workloads.load import load_workload
+from emulator.workloads.workload import Workload
+
+__all__ = ["Workload", "load_workload"]
