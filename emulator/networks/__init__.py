@@ -1,0 +1,21 @@
+"""Networks, generated or read from a file, checked and with every attribute filled in."""
+
+from collections.abc import Sequence
+
+from edge_agent.network import Network
+from emulator.networks.complete import complete
+from emulator.networks.formats import read_draft
+from emulator.networks.generate import generate, is_generated
+from emulator.networks.graphml import write_graphml
+
+__all__ = ["is_generated", "load_network", "write_graphml"]
+
+
+def load_network(
+    source: str, *, seed: int = 0, clouds: Sequence[str] = (), largest_component: bool = False
+) -> tuple[Network, list[str]]:
+    """The network that `ba:N`, `ws:N`, `er:N` or a path names, and notes on what was filled in or dropped."""
+    if is_generated(source):
+        return complete(generate(source, seed), clouds, largest_component), []
+    draft = read_draft(source)
+    return complete(draft, clouds, largest_component), draft.notes

@@ -1,0 +1,98 @@
+"""The attributes of nodes and links, in the spellings that files use. A bad value raises ValueError."""
+
+import math
+import re
+from collections.abc import Mapping
+from difflib import get_close_matches
+from functools import lru_cache
+
+from edge_agent import limits
+from emulator.text import quoted
+
+LARGEST = 1e15  # sums and squares of these stay finite
+SMALLEST_CAPACITY = 1e-9  # and so do utilizations
+
+# By `plain` name, the most explicit first, with the milliseconds in each one's unit.
+LATENCY_NAMES = {
+    f"{word}{unit}": ms
+    for word in ("latency", "delay")
+    for unit, ms in (("ms", 1.0), ("us", 1e-3), ("s", 1e3), ("", 1.0))
+}
+LATITUDE_NAMES = ("latitude", "lat")
+LONGITUDE_NAMES = ("longitude", "lon", "lng", "long")
+NODE_NAMES = ("label", "tier", "cpu", "memory", "storage", "wanms", *LATITUDE_NAMES, *LONGITUDE_NAMES)
+
+_READ = frozenset((*NODE_NAMES, *LATENCY_NAMES))
+_RELATED = re.compile(r"cpu|cores|mem|^ram|disk|storage|cloud|^wan|latenc|delay|rtt|^weight|^dist|^length")
+_UNFIT_FOR_A_NAME = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+_WITH_UNIT = re.compile(r"(.*[\d.])\s?(ms|us|µs|s)", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+@lru_cache(maxsize=1024)
+def plain(name: str) -> str:
+    """`Latency (ms)`, `latencyMs` and `latency_ms` are one name."""
+    return re.sub(r"[\W_]", "", name.lower().replace("µ", "u").replace("μ", "u"))
+
+
+def is_read(name: str) -> bool:
+    return plain(name) in _READ
+
+
+def resembles_one_read(name: str) -> bool:
+    """Whether the file's author may have meant this attribute as one of ours."""
+    name = plain(name)
+    return name not in _READ and bool(_RELATED.search(name) or get_close_matches(name, _READ, cutoff=0.8))
+
+
+def is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())
+
+
+def node_name(text: str) -> str:
+    name = text.strip()
+    if not 0 < len(name) <= limits.NAME_CHARS:
+        raise ValueError(f"a node's id has 1 to {limits.NAME_CHARS} characters, and this has {len(name):,}")
+    if _UNFIT_FOR_A_NAME.search(name):
+        raise ValueError(f"the id {quoted(name)} holds a control character; rename the node")
+    return name
+
+
+def number(name: str, value: object, least: float = 0.0, most: float = LARGEST) -> float:
+    if isinstance(value, str) and "," in value and _THOUSANDS.fullmatch(value := value.strip()):
+        either = f"{value.replace(',', '')} or {value.replace(',', '.')}"
+        raise ValueError(f"{name} {quoted(value)} is ambiguous; write {either}")
+    try:
+        result = float(str(value).replace(",", ".").replace("−", "-"))
+    except ValueError:
+        result = math.nan
+    if math.isnan(result):
+        raise ValueError(f"{name} must be a number, not {quoted(value)}")
+    if not least <= result <= most:
+        raise ValueError(f"{name} must be between {least:g} and {most:g}, not {result:g}")
+    return result + 0.0  # no negative zero
+
+
+def milliseconds(name: str, value: object, unit_ms: float = 1.0) -> float:
+    """A delay, which may carry its own unit, as Mininet's and tc's do."""
+    if isinstance(value, str) and value[-1:] in "sS" and (match := _WITH_UNIT.fullmatch(value)):
+        value, unit_ms = match[1], LATENCY_NAMES[f"latency{plain(match[2])}"]
+    return number(name, value, most=LARGEST / unit_ms) * unit_ms
+
+
+def is_cloud(tier: object) -> bool:
+    word = str(tier).strip().lower()
+    if word not in ("fog", "cloud"):
+        raise ValueError(f"tier must be fog or cloud, not {quoted(tier)}; any node but a cloud is fog")
+    return word == "cloud"
+
+
+def position(attributes: Mapping[str, object]) -> tuple[float, float] | None:
+    """Latitude and longitude in degrees, if both are known."""
+    latitude, longitude = (
+        next((attributes[name] for name in names if name in attributes), None)
+        for names in (LATITUDE_NAMES, LONGITUDE_NAMES)
+    )
+    if any(str(value).lower() in ("none", "nan") for value in (latitude, longitude)):
+        return None
+    return number("latitude", latitude, -90, 90), number("longitude", longitude, -180, 360)

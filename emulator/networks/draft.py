@@ -1,0 +1,107 @@
+"""A network as its file gives it: each reader fills a Draft, and `complete` makes a Network of that."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from edge_agent import limits
+from edge_agent.errors import InputError
+from edge_agent.network import RESOURCES
+from emulator.networks import attributes
+from emulator.text import quoted
+
+NESTING = 64
+
+Pairs = Iterable[tuple[str, object]]
+
+
+@dataclass(slots=True)
+class Node:
+    name: str
+    line: int
+    stated: dict[str, object]  # by `plain` name, as written
+    is_cloud: bool | None = None
+    capacity: dict[str, float] = field(default_factory=dict)
+    wan_ms: float | None = None
+
+
+class Link(NamedTuple):
+    a: str
+    b: str
+    latency_ms: float | None
+    line: int
+
+
+class Draft:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.nodes: dict[str, Node] = {}
+        self.links: list[Link] = []
+        self.notes: list[str] = []
+        self.attribute_names: dict[str, str] = {}  # as written, to `plain`; "" for those that we skip
+
+    def error(self, line: int | None, cause: str) -> InputError:
+        return InputError(f"{self.source}{f', line {line}' if line else ''}: {cause}")
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.source}: {text}")
+
+    def check_size(self, *, nodes: int = 0, links: int = 0, depth: int = 0, line: int | None = None) -> None:
+        if nodes > limits.NODES:
+            raise self.error(line, f"has more than the limit of {limits.NODES:,} nodes")
+        if links > limits.LINKS:
+            raise self.error(line, f"has more than the limit of {limits.LINKS:,} links")
+        if depth > NESTING:
+            raise self.error(line, f"is nested deeper than the limit of {NESTING} levels")
+
+    def add_node(self, written_id: str, pairs: Pairs, line: int) -> None:
+        try:
+            name = attributes.node_name(written_id)
+        except ValueError as error:
+            raise self.error(line, str(error)) from None
+        if first := self.nodes.get(name):
+            raise self.error(line, f"the id {quoted(name)} repeats line {first.line}; give each node its own")
+        try:
+            self.nodes[name] = _node(name, line, self._stated(pairs))
+        except ValueError as error:
+            raise self.error(line, f"node {quoted(name)}: {error}") from None
+        self.check_size(nodes=len(self.nodes), line=line)
+
+    def add_link(self, a: str, b: str, pairs: Pairs, line: int) -> None:
+        try:
+            latency_ms = _latency_ms(self._stated(pairs))
+        except ValueError as error:
+            raise self.error(line, f"the link from {quoted(a)} to {quoted(b)}: {error}") from None
+        self.links.append(Link(a.strip(), b.strip(), latency_ms, line))
+        if len(self.links) > limits.LINKS:
+            self.check_size(links=len(self.links), line=line)
+
+    def _stated(self, pairs: Pairs) -> dict[str, object]:
+        stated: dict[str, object] = {}
+        for written, value in pairs:
+            if (name := self.attribute_names.get(written)) is None:
+                name = attributes.plain(written) if attributes.is_read(written) else ""
+                self.attribute_names[written] = name
+            if name and not attributes.is_blank(value) and stated.setdefault(name, value) not in (value,):
+                raise ValueError(f"{written} is given twice, as {quoted(stated[name])} and {quoted(value)}")
+        return stated
+
+
+def _node(name: str, line: int, stated: dict[str, object]) -> Node:
+    node = Node(name, line, stated)
+    if "tier" in stated:
+        node.is_cloud = attributes.is_cloud(stated["tier"])
+    if "wanms" in stated:
+        node.wan_ms = attributes.milliseconds("wan_ms", stated["wanms"])
+    for resource in RESOURCES:
+        if resource in stated:
+            least = 0.0 if resource == "storage" else attributes.SMALLEST_CAPACITY
+            node.capacity[resource] = attributes.number(resource, stated[resource], least)
+    return node
+
+
+def _latency_ms(stated: dict[str, object]) -> float | None:
+    for name, unit_ms in attributes.LATENCY_NAMES.items():
+        if name in stated:
+            return attributes.milliseconds("latency", stated[name], unit_ms)
+    return None

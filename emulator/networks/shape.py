@@ -1,0 +1,63 @@
+"""From the links as listed to a connected graph without self-loops or parallel links."""
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+
+from emulator.networks.draft import Draft, Node
+from emulator.text import counted, quoted
+
+Latencies = dict[tuple[int, int], float | None]  # by the numbers of a link's nodes, the lower first
+
+_SIZES_SHOWN = 20
+
+
+def connected_graph(draft: Draft, largest_component: bool) -> tuple[list[Node], Latencies]:
+    if not draft.nodes:
+        raise draft.error(None, "has no nodes")
+    nodes, links = list(draft.nodes.values()), _simple_links(draft)
+    a, b = np.array(list(links), dtype=np.int32).reshape(-1, 2).T
+    adjacency = coo_array((np.ones(len(links)), (a, b)), shape=(len(nodes), len(nodes)))
+    count, component = csgraph.connected_components(adjacency, directed=False)
+    if count == 1:
+        return nodes, links
+
+    sizes = np.bincount(component)
+    kept = component == sizes.argmax()
+    if not largest_component:
+        shown = ", ".join(map(str, sorted(sizes.tolist(), reverse=True)[:_SIZES_SHOWN]))
+        outsider = nodes[kept.argmin()]
+        raise draft.error(
+            None,
+            f"the network is disconnected: its {count:,} components have {shown}"
+            f"{', …' if count > _SIZES_SHOWN else ''} nodes, and {quoted(outsider.name)} (line "
+            f"{outsider.line}) is outside the largest. Link them, or keep the largest with --largest-component",
+        )
+    draft.note(f"kept the largest of {count:,} components: {kept.sum():,} of {counted(len(nodes), 'node')}.")
+    renumbered = {old: new for new, old in enumerate(np.flatnonzero(kept).tolist())}
+    links = {(renumbered[a], renumbered[b]): ms for (a, b), ms in links.items() if a in renumbered}
+    return [nodes[old] for old in renumbered], links
+
+
+def _simple_links(draft: Draft) -> Latencies:
+    number = {name: node for node, name in enumerate(draft.nodes)}
+    links: Latencies = {}
+    loops = 0
+    for source, target, latency_ms, line in draft.links:
+        try:
+            a, b = number[source], number[target]
+        except KeyError as error:
+            raise draft.error(
+                line, f"a link ends at {quoted(error.args[0])}, which is no node's id"
+            ) from None
+        if a == b:
+            loops += 1
+            continue
+        ends = (a, b) if a < b else (b, a)
+        fastest = links.get(ends)
+        if fastest is None or (latency_ms is not None and latency_ms < fastest):
+            links[ends] = latency_ms
+    if loops:
+        draft.note(f"dropped {counted(loops, 'self-loop')}.")
+    if repeats := len(draft.links) - loops - len(links):
+        draft.note(f"merged {counted(repeats, 'parallel or reverse link')}; the fastest of each pair counts.")
+    return links
