@@ -22,7 +22,7 @@ def event_in(line: bytes) -> dict[str, Any] | None:
         return None
     try:
         fields: dict[str, Any] = _decode(line[start:])
-    except (ValueError, RecursionError):
+    except (msgspec.DecodeError, ValueError, RecursionError):
         # A writer that was killed in mid-line leaves its stump in front of its successor's first event.
         restart = line.rfind(b'{"event":')
         return event_in(line[restart:]) if restart > start else None

@@ -1,0 +1,112 @@
+"""The events of one replay or one live cluster, as a table per kind of event."""
+
+from collections import defaultdict
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any, get_type_hints
+
+import msgspec
+import polars as pl
+
+from edge_agent import events
+from edge_agent.events import FORMAT, Event
+
+_Whole = Annotated[int, msgspec.Meta(ge=-(2**62), le=2**62)]
+_ENVELOPE = [
+    ("node", str | None),
+    ("round", _Whole),
+    ("time", float),
+    ("seq", _Whole),
+    ("format", Annotated[int, msgspec.Meta(le=FORMAT)]),
+]
+_DTYPES: dict[Any, Any] = {
+    str: pl.String,
+    str | None: pl.String,
+    int: pl.Int64,
+    float: pl.Float64,
+    bool: pl.Boolean,
+    list[str]: pl.List(pl.String),
+}
+_OBJECTS_HELD = 20_000  # of one kind, before they are packed into columns
+
+
+def _as_logged(kind: type[Event]) -> type[Event]:
+    """The event with the fields that a log adds to it."""
+    return msgspec.defstruct(kind.__name__, _ENVELOPE, bases=(kind,), kw_only=True, frozen=True)  # type: ignore[return-value]
+
+
+_LOGGED = {kind: _as_logged(kind) for kind in Event.__subclasses__()}
+EVENT_NAMES = frozenset(kind.__struct_config__.tag for kind in _LOGGED)
+ANY_EVENT: Any = reduce(or_, _LOGGED.values())
+
+_SCHEMAS = {
+    logged: {name: _DTYPES[hint] for name, hint in get_type_hints(logged).items() if hint in _DTYPES}
+    for logged in _LOGGED.values()
+}
+
+
+class Log:
+    """Takes events in any order, and any number of times."""
+
+    def __init__(self) -> None:
+        self.runs: list[events.Run] = []  # more than one means that logs were mixed up
+        self.start: Any = None  # the latest `started` event, with its time
+        self._loose: defaultdict[type[Event], list[Any]] = defaultdict(list)
+        self._packed: defaultdict[type[Event], list[pl.DataFrame]] = defaultdict(list)
+        self._tables: dict[type[Event], pl.DataFrame] = {}
+
+    @property
+    def live(self) -> bool:
+        if self.runs or self.start:
+            return not self.runs and self.start.live
+        return self.table(events.Round).is_empty()
+
+    @property
+    def strategy(self) -> str | None:
+        return self.runs[0].strategy if self.runs else self.start.strategy if self.start else None
+
+    def add(self, event: Any) -> None:
+        loose = self._loose[type(event)]
+        loose.append(event)
+        if len(loose) >= _OBJECTS_HELD:
+            self._pack(type(event))
+        if isinstance(event, events.Started | events.Run):
+            self._describe(event)
+
+    def absorb(self, other: "Log") -> None:
+        for kind, tables in other._packed.items():
+            self._packed[kind] += tables
+        for kind, loose in other._loose.items():
+            self._loose[kind] += loose
+            if len(self._loose[kind]) >= _OBJECTS_HELD:
+                self._pack(kind)
+        for event in filter(None, [*other.runs, other.start]):
+            self._describe(event)
+        self._tables.clear()
+
+    def table(self, kind: type[Event]) -> pl.DataFrame:
+        """Each event of this kind once, by node, and then in the order in which that node logged them."""
+        if kind not in self._tables:
+            self._pack(_LOGGED[kind])
+            self._tables[kind] = (
+                pl.concat(self._packed[_LOGGED[kind]])
+                .sort("node", "time", "seq", "round")
+                .unique(["node", "time", "seq", "round"], keep="first", maintain_order=True)
+                .with_columns(pl.col("round").clip(0))  # what comes before the first round counts to it
+            )
+        return self._tables[kind]
+
+    def _describe(self, event: Any) -> None:
+        if isinstance(event, events.Run):
+            if event not in self.runs:
+                self.runs.append(event)
+        elif not self.start or (event.time, event.node or "") > (self.start.time, self.start.node or ""):
+            self.start = event
+
+    def _pack(self, logged: type[Event]) -> None:
+        rows = map(msgspec.structs.astuple, self._loose.pop(logged, []))
+        columns = dict(zip(logged.__struct_fields__, zip(*rows, strict=True), strict=False))
+        schema = _SCHEMAS[logged]
+        self._packed[logged].append(
+            pl.DataFrame({name: columns.get(name, ()) for name in schema}, schema=schema, strict=False)
+        )

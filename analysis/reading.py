@@ -1,0 +1,95 @@
+"""Reading one log file, and keeping account of the lines that were of no use."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
+
+from analysis.lines import event_in
+from analysis.log import ANY_EVENT, EVENT_NAMES, Log
+from edge_agent.errors import InputError
+from edge_agent.events import FORMAT
+
+LINE_CHARS = 2**25  # a longer line is read in pieces, which are skipped
+_decode = msgspec.json.Decoder(ANY_EVENT).decode
+
+
+@dataclass
+class Skipped:
+    """How many lines were passed over for each cause, and where the first was."""
+
+    lines: Counter[str] = field(default_factory=Counter)
+    first: dict[str, str] = field(default_factory=dict)
+    files: list[str] = field(default_factory=list)
+
+    def line(self, cause: str, name: str, number: int) -> None:
+        if cause not in self.first:
+            self.first[cause] = f"{name}, line {number}"
+        self.lines[cause] += 1
+
+    def notes(self) -> list[str]:
+        return [
+            f"Skipped {count:,} {cause} line{'s, the first' if count > 1 else ''} at {self.first[cause]}."
+            for cause, count in self.lines.items()
+        ] + self.files
+
+
+def read_log(source: bytes | Path | IO[bytes], name: str, skipped: Skipped) -> Log | None:
+    """The source's events, or None if it has none."""
+    log, found = Log(), False
+    for number, line in enumerate(_lines(source, name, skipped), 1):
+        try:
+            event = _decode(line)
+        except (msgspec.DecodeError, ValueError, RecursionError):
+            event = _salvage(line, name, number, skipped)
+        if event is not None:
+            log.add(event)
+            found = True
+    return log if found else None
+
+
+def _salvage(line: str, name: str, number: int, skipped: Skipped) -> Any:
+    """The event in a line that is not simply an event."""
+    fields = event_in(line.encode(errors="surrogatepass"))
+    if fields is None:
+        if line.strip():
+            cut_off = '{"event":' in line and not line.rstrip().endswith("}")
+            skipped.line("cut-off" if cut_off else "foreign", name, number)
+        return None
+    known = fields["event"] in EVENT_NAMES
+    if fields["format"] > FORMAT and (known or "seq" in fields):
+        raise InputError(
+            f"{name}, line {number}: this log has format {fields['format']}, and this version of EPOS Fog "
+            f"reads up to format {FORMAT}. Upgrade epos-fog."
+        )
+    try:
+        return msgspec.convert(fields, ANY_EVENT)
+    except msgspec.ValidationError:
+        skipped.line("damaged" if known else "unknown-event", name, number)
+        return None
+
+
+def _lines(source: bytes | Path | IO[bytes], name: str, skipped: Skipped) -> Iterator[str]:
+    try:
+        file: Any = io.BytesIO(source) if isinstance(source, bytes) else source
+        with file.open("rb") if isinstance(file, Path) else io.BufferedReader(file) as raw:
+            stream: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+            text = io.TextIOWrapper(stream, _encoding(stream.peek(4)[:4]), errors="surrogateescape")
+            while line := text.readline(LINE_CHARS):
+                yield line
+    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError):
+        skipped.files.append(f"Skipped the end of {name}, which is cut off or damaged.")
+    except OSError as error:
+        raise InputError(f"{name}: cannot read it: {error.strerror or error}.") from None
+
+
+def _encoding(start: bytes) -> str:
+    """PowerShell's `>` writes UTF-16."""
+    return "utf-16" if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"

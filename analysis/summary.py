@@ -1,0 +1,153 @@
+"""All that the logs say of some strategies, as tables."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from analysis.figures import FIGURES, figures_of, rounds_in
+from analysis.loads import Loads
+from analysis.log import Log
+from analysis.placements import as_published, attempts_in
+from edge_agent import events
+
+FORMAT = 1  # of summary.json
+
+
+class Outcome:
+    """How one strategy fared."""
+
+    def __init__(self, log: Log) -> None:
+        self.log = log
+        self.loads = Loads(log, rounds_in(log))
+        attempts = attempts_in(log, self.loads)
+        self.first = attempts.filter(pl.col("attempt") == 1)
+        self.later = attempts.filter(pl.col("attempt") > 1)
+        self.rounds, self.total = figures_of(log, self.loads, attempts)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        described = self.log.runs[0] if self.log.runs else self.log.start
+        return (described and described.settings) or {}
+
+    @property
+    def placements(self) -> pl.DataFrame:
+        return as_published(self.first, self.log.live)
+
+    @property
+    def attempts(self) -> pl.DataFrame:
+        return as_published(self.later, self.log.live, "attempt")
+
+    @property
+    def nodes(self) -> pl.DataFrame:
+        rounds, nodes = self.loads.rounds, self.loads.nodes
+        use = self.loads.utilization(np.arange(len(rounds))).reshape(-1, 2)
+        rows = nodes[np.tile(np.arange(len(nodes)), len(rounds))]
+        return pl.DataFrame(
+            {
+                "round": np.repeat(rounds, len(nodes)),
+                "node": rows["node"],
+                "tier": rows["tier"],
+                "cpu_utilization": use[:, 0],
+                "memory_utilization": use[:, 1],
+            }
+        )
+
+    def gaps(self) -> list[str]:
+        """What the log lacks, and what that does to the figures."""
+        log, found = self.log, []
+        named = [
+            self.loads.nodes["neighbours"].explode(),
+            *self.first.select("origin", "host"),
+            log.table(events.Load)["node"],
+        ]
+        unknown = sorted(set(pl.concat(named).drop_nulls().unique()) - set(self.loads.nodes["node"]))
+        if unknown:
+            found.append(
+                f"no `started` event of {len(unknown):,} of the nodes ({', '.join(unknown[:5])}"
+                f"{', …' if len(unknown) > 5 else ''}): they are not in the variances or the cloud's share"
+            )
+        if not log.live:
+            ended = np.union1d(log.table(events.Round)["round"], log.table(events.Traffic)["round"])
+            unfinished = np.setdiff1d(self.loads.rounds, ended)
+            if len(unfinished):
+                found.append(f"round {unfinished[0]} is unfinished: its figures are of the part logged")
+            if log.runs and len(self.loads.rounds) < log.runs[0].rounds:
+                found.append(f"the log holds {len(self.loads.rounds):,} of {log.runs[0].rounds:,} rounds")
+        return found
+
+
+class Summary:
+    """The outcome of each strategy, in the order in which they are shown."""
+
+    def __init__(self, logs: Mapping[str, Log], skipped: Iterable[str] = ()) -> None:
+        self.outcomes = {name: Outcome(log) for name, log in logs.items()}
+        self._skipped = list(skipped)
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What was skipped or is missing, in sentences."""
+        gaps = [f"{name}: {gap}." for name, outcome in self.outcomes.items() for gap in outcome.gaps()]
+        return self._skipped + gaps
+
+    @property
+    def workload(self) -> str:
+        return self._as_run("workload")
+
+    @property
+    def topology(self) -> str:
+        return self._as_run("topology")
+
+    @cached_property
+    def totals(self) -> pl.DataFrame:
+        """A row per strategy. Figures that only I-EPOS has are null for the others."""
+        return self._stacked(pl.DataFrame([outcome.total]) for outcome in self.outcomes.values())
+
+    @cached_property
+    def rounds(self) -> pl.DataFrame:
+        """A row per strategy and round."""
+        return self._stacked(outcome.rounds for outcome in self.outcomes.values())
+
+    @cached_property
+    def placements(self) -> pl.DataFrame:
+        """A row per strategy and request: placements.csv."""
+        return self._stacked(outcome.placements for outcome in self.outcomes.values())
+
+    @cached_property
+    def nodes(self) -> pl.DataFrame:
+        """A row per strategy, round and node."""
+        return self._stacked(outcome.nodes for outcome in self.outcomes.values())
+
+    def as_dict(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        strategies = {
+            name: {"rounds": outcome.rounds.to_dicts(), "total": dict(outcome.total)}
+            for name, outcome in self.outcomes.items()
+        }
+        return {
+            "format": FORMAT,
+            "workload": self.workload,
+            "topology": self.topology,
+            "strategies": strategies,
+        }
+
+    def _as_run(self, what: str) -> str:
+        logs = [outcome.log for outcome in self.outcomes.values()]
+        names = (
+            getattr(log.runs[0], what) if log.runs else "live" if log.live else "unknown" for log in logs
+        )
+        return ", ".join(dict.fromkeys(names))
+
+    def _stacked(self, tables: Iterable[pl.DataFrame]) -> pl.DataFrame:
+        named = [
+            table.with_columns(strategy=pl.lit(name)).select("strategy", *table.columns)
+            for name, table in zip(self.outcomes, tables, strict=True)
+        ]
+        stacked = pl.concat(named, how="diagonal") if named else pl.DataFrame(schema={"strategy": pl.String})
+        if "requests" not in stacked.columns:
+            return stacked
+        # The same columns whichever strategies ran, so that the tables of several runs can be joined.
+        absent = {name: pl.lit(None, pl.Float64) for name in FIGURES if name not in stacked.columns}
+        return stacked.with_columns(**absent).select(pl.exclude(FIGURES), *FIGURES)

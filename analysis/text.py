@@ -1,0 +1,37 @@
+"""Numbers and users' names, as tables and plots write them."""
+
+
+def shown(name: str, most_chars: int | None = None) -> str:
+    """With characters that a terminal would obey or a page would hide written as escapes."""
+    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+    return text if most_chars is None or len(text) <= most_chars else text[: most_chars - 1] + "…"
+
+
+def count(value: float) -> str:
+    return f"{value:,.0f}"
+
+
+def counted(value: float, noun: str) -> str:
+    return f"{count(value)} {noun}{'' if value == 1 else 's'}"
+
+
+def significant(value: float) -> str:
+    return f"{value:#.3g}".rstrip(".") if 0 < abs(value) < 100 else count(value)
+
+
+def percent(share: float) -> str:
+    """Never rounded to nothing or to all."""
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+
+
+def milliseconds(value_ms: float) -> str:
+    return f"{significant(value_ms)} ms"
+
+
+def size(value_bytes: float) -> str:
+    for unit, scale in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if value_bytes >= scale:
+            return f"{significant(value_bytes / scale)} {unit}"
+    return f"{count(value_bytes)} B"
