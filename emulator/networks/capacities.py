@@ -23,8 +23,7 @@ def default_capacities(degree: Ints, is_cloud: Bools) -> Floats:
     by_degree = np.argsort(-degree, kind="stable")
     fog = by_degree[~is_cloud[by_degree]]
     if len(fog):
-        percents, sizes = zip(*_MIX, strict=True)
-        kind = np.searchsorted(np.cumsum(percents) * len(fog), 100 * np.arange(len(fog)), side="right")
-        size = np.array(sizes)[kind]
+        by_percentile = np.array([size for percent, size in _MIX for _ in range(percent)])
+        size = by_percentile[100 * np.arange(len(fog)) // len(fog)]
         capacity[fog] = size * (FOG_TOTAL / size.sum(axis=0))
     return capacity

@@ -72,7 +72,8 @@ def _lines(text: str, draft: Draft) -> tuple[list[Line], list[Line]]:
 
 def _links_among(comments: list[Line], lines: list[Line], layout: _Layout, draft: Draft) -> list[Line]:
     names = {cell for _, line in lines if "#" in line for cell in _cells(line, layout.separator)}
-    links, skipped = [], []
+    links: list[Line] = []
+    skipped: list[Line] = []
     for number, line in comments:
         if number > layout.header_line and _is_link(line, layout):
             (links if _cells(line, layout.separator)[0] in names else skipped).append((number, line))

@@ -142,6 +142,7 @@ def _lines(network: Network) -> Iterator[str]:
         yield f'      <data key="wan_ms">{network.wan_ms[node].item()}</data>'
         yield "    </node>"
     for a, b, latency_ms in network.links:
-        yield f'    <edge source="{ids[a]}" target="{ids[b]}"><data key="latency_ms">{latency_ms}</data></edge>'
+        data = f'<data key="latency_ms">{latency_ms}</data>'
+        yield f'    <edge source="{ids[a]}" target="{ids[b]}">{data}</edge>'
     yield "  </graph>"
     yield "</graphml>"

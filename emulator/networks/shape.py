@@ -30,7 +30,7 @@ def connected_graph(draft: Draft, largest_component: bool) -> tuple[list[Node], 
             None,
             f"the network is disconnected: its {count:,} components have {shown}"
             f"{', …' if count > _SIZES_SHOWN else ''} nodes, and {quoted(outsider.name)} (line "
-            f"{outsider.line}) is outside the largest. Link them, or keep the largest with --largest-component",
+            f"{outsider.line}) is outside the largest. Link them, or keep only that with --largest-component",
         )
     draft.note(f"kept the largest of {count:,} components: {kept.sum():,} of {counted(len(nodes), 'node')}.")
     renumbered = {old: new for new, old in enumerate(np.flatnonzero(kept).tolist())}
