@@ -45,7 +45,7 @@ MEASURES = (
 @dataclass(frozen=True)
 class Cell:
     text: str
-    best: bool
+    best: bool = False
 
 
 def rows(summary: Summary) -> dict[str, list[Cell]]:

@@ -15,8 +15,8 @@ def counted(value: float, noun: str) -> str:
     return f"{count(value)} {noun}{'' if value == 1 else 's'}"
 
 
-def significant(value: float) -> str:
-    return f"{value:#.3g}".rstrip(".") if 0 < abs(value) < 100 else count(value)
+def significant(value: float, digits: int = 3) -> str:
+    return f"{value:#.{digits}g}".rstrip(".") if 0 < abs(value) < 10 ** (digits - 1) else count(value)
 
 
 def percent(share: float) -> str:

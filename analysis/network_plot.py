@@ -1,0 +1,88 @@
+"""The network, coloured by load."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from analysis.layout import rings
+from analysis.loads import Floats, Ints, Loads
+from analysis.style import FULL_IN, INK, LABEL_CHARS, Chart, Look, new_figure
+from analysis.summary import Summary
+from analysis.text import shown
+
+_NAMED_NODES = 40
+_VECTOR_NODES = 300  # more are drawn as an image, which keeps the page small
+_DRAWN_LINKS = 1500
+_PANEL_IN = 4.2
+
+
+class _Drawing:
+    """What all panels of one network share."""
+
+    def __init__(self, loads: Loads) -> None:
+        self.nodes, self.is_cloud = loads.nodes, loads.is_cloud
+        ends = self.nodes.select("row", "neighbours").explode("neighbours")
+        links = np.stack([ends["row"].to_numpy(), loads.row_of(ends["neighbours"])], axis=1)
+        links = links[links[:, 1] >= 0]
+        degree = np.bincount(links[:, 0], minlength=len(self.nodes))
+        neighbours = [part.tolist() for part in np.split(links[:, 1], np.cumsum(degree)[:-1])]
+        self.place, parent = rings(neighbours, centre=int(np.lexsort((-degree, ~self.is_cloud))[0]))
+        self.links: Ints = links[links[:, 0] < links[:, 1]]
+        self.all_links = len(self.links) <= max(_DRAWN_LINKS, len(self.nodes))
+        if not self.all_links:
+            self.links = np.stack([np.flatnonzero(parent >= 0), parent[parent >= 0]], axis=1)
+
+    def draw(self, axes: Axes, percent: Floats, colours: ScalarMappable, panel_in: float) -> None:
+        nodes = len(self.nodes)
+        as_image = nodes > _VECTOR_NODES
+        # One line with gaps is far smaller and quicker than a line per link.
+        path = np.full((len(self.links), 3, 2), np.nan)
+        path[:, :2] = self.place[self.links]
+        width = float(np.clip(8 / math.sqrt(len(self.links) + 1), 0.15, 0.9))
+        axes.plot(*path.reshape(-1, 2).T, color="#b4bcc8", linewidth=width, zorder=-2)
+        area = float(np.clip(600 * panel_in**2 / nodes, 0.5, 170))
+        for chosen, marker, size in ((~self.is_cloud, "o", area), (self.is_cloud, "s", max(60, 1.5 * area))):
+            edge = 0.4 if marker == "s" or not as_image else 0
+            x, y = self.place[chosen].T
+            fill = colours.to_rgba(percent[chosen])
+            axes.scatter(x, y, size, fill, marker=marker, edgecolors=INK, linewidths=edge, zorder=-1)
+        if as_image:
+            axes.set_rasterization_zorder(0)
+        if nodes <= _NAMED_NODES:
+            for name, (x, y) in zip(self.nodes["node"], self.place.tolist(), strict=True):
+                label = shown(name, LABEL_CHARS)
+                # A long name at the rim runs inward, where there is room.
+                align = "center" if len(label) < 10 or abs(x) < 0.5 else "right" if x > 0 else "left"
+                text = axes.annotate(
+                    label, (x, y), (0, 9), textcoords="offset points", ha=align, fontsize=7.5
+                )
+                text.set_in_layout(False)
+        axes.set(xlim=(-1.12, 1.12), ylim=(-1.08, 1.14), aspect="equal")
+        axes.set_axis_off()
+
+
+def network(summary: Summary, loads: Mapping[str, Floats], when: str, looks: Mapping[str, Look]) -> Chart:
+    """`loads` holds each strategy's utilizations, by node and resource."""
+    columns = 2 if len(loads) == 4 else min(3, len(loads))
+    rows = math.ceil(len(loads) / columns)
+    panel_in = min(_PANEL_IN, (FULL_IN - 1) / columns)
+    figure = new_figure(FULL_IN, rows * (panel_in + 0.3))
+    colours = ScalarMappable(Normalize(0, 100), "viridis_r")
+    drawings: list[_Drawing] = []
+    for number, (name, use) in enumerate(loads.items(), 1):
+        described = summary.outcomes[name].loads
+        if not drawings or not drawings[-1].nodes.equals(described.nodes):
+            drawings.append(_Drawing(described))
+        axes = figure.add_subplot(rows, columns, number)
+        drawings[-1].draw(axes, 100 * use.mean(axis=1), colours, panel_in)
+        axes.set_title(shown(name, LABEL_CHARS), color=looks[name].colour, fontweight="bold")
+    label = "Utilization, mean of CPU and memory (%)"
+    figure.colorbar(colours, ax=figure.axes, label=label, shrink=0.8 / rows, aspect=24, pad=0.01)
+    caption = f"{when}. Squares are clouds, and each ring is one hop further from the middle."
+    if not all(drawing.all_links for drawing in drawings):
+        caption += " Of each node's links, only one toward the middle is drawn."
+    return Chart("network", "The network by load", caption, figure)

@@ -1,0 +1,194 @@
+"""A report's plots of load, service and cost. Each function is called within `style.drawing()`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullLocator
+
+from analysis.loads import Floats
+from analysis.style import FULL_IN, LABEL_CHARS, MUTED, Chart, Look, add_legend, new_figure
+from analysis.summary import Summary
+from analysis.text import counted, shown
+from edge_agent import events
+
+Looks = Mapping[str, Look]
+
+_POINTS = 500  # on one line; more would not be seen, and would swell the page
+_MARKED_POINTS = 30
+_SERVICES = 12
+_LIMIT_PERCENT = 95
+_PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1000 else f"{value:g}")
+
+# figure: (file name, title, caption, axis label, factor)
+_BY_ROUND = {
+    "variance": (
+        "variance",
+        "Variance by round",
+        "Over all nodes' CPU and memory utilizations. Lower is more even.",
+        "Variance (utilization from 0 to 1)",
+        1,
+    ),
+    "cloud_share": (
+        "cloud-share",
+        "Cloud share by round",
+        "How much of each round's new work went to a cloud.",
+        "Hosted in a cloud (% of requested CPU)",
+        100,
+    ),
+    "deadline_miss": (
+        "deadline-misses",
+        "Deadline misses by round",
+        "A request without a host misses too.",
+        "Missed (% of requests)",
+        100,
+    ),
+    "messages": ("messages", "Messages by round", "As published.", "Messages per round", 1),
+    "bytes": ("bytes", "Bytes by round", "As published.", "Bytes per round", 1),
+}
+
+
+def utilization(loads: Mapping[str, Floats], when: str, looks: Looks) -> Chart:
+    """`loads` holds each strategy's utilizations, by node and resource."""
+    figure = new_figure(FULL_IN, 3.7)
+    nodes = max(map(len, loads.values()))
+    for resource, (axes, label) in enumerate(zip(figure.subplots(1, 2), ("CPU", "Memory"), strict=True)):
+        axes.axhline(_LIMIT_PERCENT, color=MUTED, linewidth=0.7)
+        for name, use in loads.items():
+            ranks = np.unique(np.linspace(0, len(use) - 1, _POINTS).round().astype(int))
+            percent = 100 * np.sort(use[:, resource])[ranks]
+            axes.plot(ranks + 1, percent, clip_on=False, **looks[name].line(nodes <= _MARKED_POINTS))
+        axes.set(
+            xlabel="Nodes, from least to most used (rank)", ylabel=f"{label} utilization (%)", ylim=(0, 100)
+        )
+        _count_along(axes, 1, nodes)
+    add_legend(figure, {name: looks[name] for name in loads})
+    caption = f"{when}. A flat line is an even load; no node may pass the line at {_LIMIT_PERCENT}%."
+    return Chart("utilization", "Each node's utilization, sorted", caption, figure)
+
+
+def by_round(summary: Summary, figure_name: str, looks: Looks) -> Chart:
+    name, title, caption, label, factor = _BY_ROUND[figure_name]
+    figure, axes = _plot("Round", label, looks)
+    longest = max(len(outcome.rounds) for outcome in summary.outcomes.values())
+    together = -(-longest // _POINTS)
+    for strategy, outcome in summary.outcomes.items():
+        rounds = outcome.rounds
+        if figure_name in ("cloud_share", "deadline_miss"):  # a share of nothing is no point on the line
+            rounds = rounds.filter(pl.col("requests") > 0)
+        points = rounds.group_by(pl.int_range(pl.len()).alias("point") // together, maintain_order=True).agg(
+            pl.col("round", figure_name).mean()
+        )
+        line = looks[strategy].line(len(points) <= _MARKED_POINTS)
+        axes.plot(points["round"], points[figure_name] * factor, clip_on=False, **line)
+    _count_along(axes, *summary.rounds.select(first=pl.min("round"), last=pl.max("round")).row(0))
+    axes.set_ylim(0, min(100, axes.get_ylim()[1] * 1.05) if factor == 100 else axes.get_ylim()[1] * 1.05)
+    if figure_name in ("messages", "bytes"):
+        axes.yaxis.set_major_formatter(EngFormatter("B") if figure_name == "bytes" else _PLAIN)
+    if together > 1:
+        caption += f" Each point is the mean of {together:,} rounds."
+    return Chart(name, title, caption, figure)
+
+
+def response_times(summary: Summary, looks: Looks) -> Chart:
+    figure, axes = _plot("Response time (ms)", "Answered within that time (% of requests)", looks)
+    drawn = []
+    for name, outcome in summary.outcomes.items():
+        response_ms = outcome.first["response_ms"].drop_nulls().sort().to_numpy()
+        if len(response_ms):
+            ranks = np.unique(np.linspace(0, len(response_ms) - 1, _POINTS).round().astype(int))
+            drawn.append(response_ms[ranks].clip(1e-3, 1e15))
+            percent = 100 * np.r_[0, ranks + 1] / len(outcome.first)
+            axes.step(np.r_[drawn[-1][0], drawn[-1]], percent, where="post", **looks[name].line(False))
+    if drawn and max(map(np.max, drawn)) > 50 * min(map(np.min, drawn)):
+        axes.set_xscale("log")
+        axes.set_xlabel("Response time (ms, log scale)")
+        axes.xaxis.set_minor_locator(NullLocator())
+        axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
+    axes.set_ylim(0, 101)
+    caption = "Further left is quicker. A line ends below 100% by the share without a host."
+    return Chart("response-time", "Response time", caption, figure)
+
+
+def misses_by_service(services: pl.DataFrame, looks: Looks) -> Chart:
+    """`services` has the columns of `listings.services`."""
+    names = services["service"].unique(maintain_order=True)
+    most = names.head(_SERVICES).to_list()
+    figure = new_figure(height_in=max(3.3, 1 + len(most) * max(0.22, 0.07 * len(looks))))
+    axes = figure.subplots()
+    thickness = 0.8 / len(looks)
+    for number, (strategy, look) in enumerate(looks.items()):
+        bars = services.filter(pl.col("strategy") == strategy, pl.col("service").is_in(most))
+        rows = (
+            np.array([most.index(service) for service in bars["service"]]) - 0.4 + (number + 0.5) * thickness
+        )
+        axes.barh(rows, 100 * bars["missed"].to_numpy(), thickness, color=look.colour)
+    axes.set_yticks(range(len(most)), [shown(name, LABEL_CHARS) or "(no name)" for name in most])
+    axes.set(xlabel="Missed (% of the service's requests)", xlim=(0, None), ylim=(len(most) - 0.5, -0.5))
+    axes.set_xlim(0, min(100, max(1, axes.get_xlim()[1])))
+    axes.grid(False, axis="y")
+    axes.tick_params(axis="y", length=0)
+    add_legend(figure, looks)
+    caption = "The most requested first."
+    if len(names) > len(most):
+        caption = f"The {len(most)} most requested of {counted(len(names), 'service')}."
+    return Chart("misses-by-service", "Deadline misses by service", caption, figure)
+
+
+def convergence(summary: Summary, looks: Looks) -> Chart | None:
+    """None if no strategy ran I-EPOS."""
+    curves = {name: _relative_cost(o.log.table(events.Iteration)) for name, o in summary.outcomes.items()}
+    curves = {name: curve for name, curve in curves.items() if len(curve)}
+    if not curves:
+        return None
+    figure, axes = _plot(
+        "Iteration", "Weighted cost (% of iteration 0)", {name: looks[name] for name in curves}
+    )
+    for name, curve in curves.items():
+        axes.plot(100 * curve, **looks[name].line(len(curve) <= _MARKED_POINTS))
+    _count_along(axes, 0, max(map(len, curves.values())) - 1)
+    caption = "The mean over rounds; a round that stops early keeps its last cost."
+    return Chart("iterations", "I-EPOS cost by iteration", caption, figure)
+
+
+def _relative_cost(iterations: pl.DataFrame) -> Floats:
+    """Rounds differ in load, and so in the size of their costs; each is measured against its own start."""
+    cost = pl.col("cost")
+    start = cost.first().over("round")
+    falls = (
+        iterations.sort("round", "iteration", "time")
+        .unique(["round", "iteration"], keep="last", maintain_order=True)
+        .filter(pl.col("iteration").is_between(0, 10_000))
+        .select("round", "iteration", fall=(cost.diff().over("round") / start.abs()).fill_null(0))
+        .filter(pl.col("fall").is_finite())
+    )
+    total = np.bincount(falls["iteration"].to_numpy(), falls["fall"].to_numpy())
+    return 1 + np.cumsum(total, dtype=np.float64) / max(1, falls["round"].n_unique())
+
+
+def _plot(x_label: str, y_label: str, looks: Looks) -> tuple[Figure, Axes]:
+    figure = new_figure()
+    axes = figure.subplots()
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+    add_legend(figure, looks)
+    return figure, axes
+
+
+def _count_along(axes: Axes, first: int, last: int) -> None:
+    margin = max(0.25, (last - first) * 0.02)
+    axes.set_xlim(first - margin, last + margin)
+    ticks = 6 if last < 100_000 else 3
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(_PLAIN)
+
+
+def _power_of_ten(value: float, _position: int) -> str:
+    """In plain characters, since mathematical text is off."""
+    exponent = round(np.log10(value))
+    return f"{value:g}" if abs(exponent) < 4 else "10" + str(exponent).translate(_RAISED)
+
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -1,0 +1,84 @@
+"""report.html, and its plots as files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from analysis import comparison, listings, plots
+from analysis.loads import Floats
+from analysis.network_plot import network
+from analysis.page import write_page
+from analysis.style import Chart, Look, drawing, looks_of
+from analysis.summary import Summary
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    charts: Sequence[Chart]
+    tables: Sequence[listings.Listing] = ()
+
+
+def write_report(summary: Summary, path: Path, figures: Path | None = None) -> None:
+    """Write the page to `path`, and each plot as PDF and SVG into the folder `figures`."""
+    looks = looks_of(summary.outcomes)
+    with drawing():
+        sections = _sections(summary, looks)
+        write_page(
+            "report.html",
+            path,
+            looks=looks,
+            setting=comparison.setting(summary),
+            sentence=comparison.sentence(summary),
+            comparison=comparison.rows(summary) | listings.replies(summary),
+            notes=summary.notes,
+            sections=sections,
+            figures=listings.figures(summary),
+            settings=listings.settings(summary),
+        )
+        if figures:
+            for section in sections:
+                for chart in section.charts:
+                    chart.save(figures)
+
+
+def _sections(summary: Summary, looks: Mapping[str, Look]) -> list[Section]:
+    if summary.rounds.is_empty():
+        return []
+    loads, when = _busiest_round(summary)
+    services = listings.services(summary)
+
+    def by_round(*figures: str) -> list[Chart]:
+        return [plots.by_round(summary, figure, looks) for figure in figures]
+
+    balance = [plots.utilization(loads, when, looks)] if loads else []
+    service = [*by_round("deadline_miss"), plots.response_times(summary, looks)]
+    if len(services):
+        service.append(plots.misses_by_service(services, looks))
+    sections = [
+        Section("Load", balance + by_round("variance", "cloud_share")),
+        Section("Service", service, [listings.by_service(summary, services)]),
+    ]
+    if loads:
+        nodes = listings.by_node(summary, loads)
+        sections.append(Section("Network", [network(summary, loads, when, looks)], [nodes]))
+    cost = [plots.convergence(summary, looks), *by_round("messages", "bytes")]
+    return [*sections, Section("The cost of deciding", [chart for chart in cost if chart])]
+
+
+def _busiest_round(summary: Summary) -> tuple[dict[str, Floats], str]:
+    """Each strategy's utilizations in the round with the most requests, and that round in words.
+
+    Strategies that replayed one workload are so compared in the same round.
+    """
+    loads, rounds = {}, {}
+    for name, outcome in summary.outcomes.items():
+        if len(outcome.rounds) and len(outcome.loads.nodes):
+            position = int(outcome.rounds["requests"].to_numpy().argmax())
+            loads[name] = outcome.loads.utilization(np.array([position]))[0]
+            rounds[name] = int(outcome.loads.rounds[position])
+    if len(set(rounds.values())) != 1:
+        return loads, "In each strategy's round with the most requests"
+    return loads, f"In round {max(rounds.values())}, which had the most requests"
