@@ -8,6 +8,7 @@ import polars as pl
 
 from edge_agent.errors import InputError
 from emulator.scenario import Scenario
+from emulator.text import quoted
 from emulator.workloads.draws import Draws
 from emulator.workloads.services import with_deadlines
 from emulator.workloads.workload import COLUMNS, TEXTS
@@ -67,7 +68,7 @@ def _in_order(table: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
         again = ~ids.is_first_distinct()
         repeated = ids.filter(again)[0]
         raise InputError(
-            f"{_place(table, again)}: the id {repeated!r} is repeated; it is first used in "
+            f"{_place(table, again)}: the id {quoted(repeated)} is repeated; it is first used in "
             f"{_place(table, ids == repeated)}. Give each request its own id"
         )
     return table.sort("arrival_s", pl.col("id").str.len_bytes(), "id")  # by length, so that 9 is before 10
@@ -85,10 +86,12 @@ def _known_origins(table: pl.DataFrame, nodes: Sequence[str]) -> pl.Series:
             meant[origin] = origin if origin in exact else alike[0]
     origins = written.replace_strict(meant, default=None, return_dtype=pl.String)
     if origins.has_nulls():
-        unknown = table.filter(origins.is_null()).sort("file", "line")
+        unknown = table.filter(origins.is_null()).sort("file", "line", maintain_order=True)
         origin = unknown["origin"][0]
-        cause = "the origin is empty" if origin is None else f"the origin {origin!r} is not in the network"
-        some = ", ".join(map(repr, nodes[:3])) + (f" … {nodes[-1]!r}" if len(nodes) > 3 else "")
+        cause = (
+            "the origin is empty" if origin is None else f"the origin {quoted(origin)} is not in the network"
+        )
+        some = ", ".join(map(quoted, nodes[:3])) + (f" … {quoted(nodes[-1])}" if len(nodes) > 3 else "")
         raise InputError(
             f"{_place(unknown, pl.lit(True))}: {cause}, whose {len(nodes):,} nodes are {some}. "
             "Use the network that the file was made for, or draw the origins with --origins uniform"

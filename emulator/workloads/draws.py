@@ -9,8 +9,10 @@ import zlib
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from edge_agent.network import Floats, Ints
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
 
 class Draws:

@@ -6,32 +6,58 @@ from pathlib import Path
 
 import polars as pl
 
+from edge_agent.errors import InputError
 from emulator.scenario import Scenario
+from emulator.workloads.columns import ColumnNames
 from emulator.workloads.complete import complete
+from emulator.workloads.google import read_google
+from emulator.workloads.sources import find_files
 from emulator.workloads.synthetic import PROFILE_S, PROFILES, synthetic_table
 from emulator.workloads.tables import read_tables
 from emulator.workloads.window import Window
 from emulator.workloads.workload import Workload
 
 SYNTHETIC = "synthetic"
+_LISTED = 3
 
 
 def load_workload(scenario: Scenario, nodes: Sequence[str] | None) -> Workload:
     """`nodes` are the network's names, in order. With None, origins are neither checked nor drawn."""
-    name = ", ".join(Path(source).name for source in scenario.workload)
-    window = Window(scenario, name)
+    window = Window(scenario, _listed(scenario.workload))
     notes: list[str] = []
-    if scenario.workload == (SYNTHETIC,):
-        table = _synthetic(scenario, window)
-    else:
-        table = read_tables([Path(source) for source in scenario.workload], window)
-    table = complete(window.in_rounds(table), scenario, nodes, name, notes)
-    return Workload(table, table["round"][-1] + 1, scenario.workload_name or name, notes, window.start_s)
+    table = _synthetic(scenario, window) if SYNTHETIC in scenario.workload else _read(scenario, window, notes)
+    table = complete(window.in_rounds(table), scenario, nodes, window.source, notes)
+    name = scenario.workload_name or _listed([Path(source).resolve().name for source in scenario.workload])
+    return Workload(table, table["round"][-1] + 1, name, notes, window.start_s)
+
+
+def _listed(sources: Sequence[str]) -> str:
+    first, *others = sorted(sources)
+    return ", ".join([first, *others]) if len(others) < _LISTED else f"{first} and {len(others)} more"
+
+
+def _read(scenario: Scenario, window: Window, notes: list[str]) -> pl.DataFrame:
+    names = ColumnNames(scenario.column)
+    layouts = find_files(scenario.workload, names, notes)
+    if layouts[0].kind == "google":
+        return read_google(layouts, scenario.attempts == "finished", window, notes)
+    return read_tables(layouts, names, window, notes)
 
 
 def _synthetic(scenario: Scenario, window: Window) -> pl.DataFrame:
-    table = synthetic_table(
-        scenario.seed, math.ceil((scenario.rounds or len(PROFILES)) * scenario.interval / PROFILE_S)
-    )
-    window.see(table["arrival_s"])
-    return table.filter(window.holds(table["arrival_s"]))
+    """One cycle of the profiles, or as many as the rounds asked for span."""
+    if len(scenario.workload) > 1:
+        raise InputError("--workload synthetic stands alone; a file of that name is ./synthetic")
+    if scenario.column:
+        raise InputError(
+            "--column names a file's column, and the workload is synthetic; give --workload FILE"
+        )
+    start_s = scenario.start or 0
+    if not 0 <= start_s <= 1e9:
+        raise InputError(f"--start {start_s:g}: the synthetic workload runs from second 0 to 1e9")
+    first, count = 0, len(PROFILES)
+    if scenario.rounds:
+        first = int(start_s // PROFILE_S)
+        count = max(math.ceil((start_s + scenario.rounds * scenario.interval) / PROFILE_S) - first, 1)
+        window.check_size(count // len(PROFILES) * sum(profile.requests for profile in PROFILES))
+    return window.sift([synthetic_table(scenario.seed, count, first=first)])

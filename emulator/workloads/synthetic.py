@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from edge_agent.network import Floats
+from emulator.workloads.draws import Floats
 
 
 class Profile(NamedTuple):

@@ -1,12 +1,13 @@
 """The stretch of a trace that is replayed."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from edge_agent.errors import InputError
-from edge_agent.network import Floats
 from emulator.scenario import MAX_ROUNDS, Scenario
 
 MAX_REQUESTS = 5_000_000
@@ -48,14 +49,40 @@ class Window:
         rounds = self._since_start(arrival_s) // self.interval_s
         return pl.Series((rounds >= 0) & (rounds < (self._rounds or math.inf)))
 
+    def is_after(self, second: float) -> bool:
+        """Whether the window is known to open after this second."""
+        return self._start_s is not None and self._start_s > second
+
+    def sift(self, batches: Iterable[pl.DataFrame]) -> pl.DataFrame:
+        """The rows whose `arrival_s` is inside. Batches may differ in their other columns."""
+        held: list[pl.DataFrame] = []
+        for batch in batches:
+            start_s = self.start_s if held else None
+            self.see(batch["arrival_s"])
+            if self._rounds and start_s != self.start_s:
+                held = [kept for rows in held if len(kept := self._inside(rows))]
+            if len(kept := self._inside(batch)):
+                held.append(kept)
+            self.check_size(sum(map(len, held)))
+        if not held:
+            raise self.empty()
+        return pl.concat(held, how="diagonal")
+
+    def _inside(self, rows: pl.DataFrame) -> pl.DataFrame:
+        kept = rows.filter(self.holds(rows["arrival_s"]))
+        if len(kept) > len(rows) / 2:
+            return kept
+        # Strings are views of their batch's buffers, and a few would keep all of those in memory.
+        return kept.with_columns(
+            pl.Series(s.name, s.to_list(), pl.String) for s in kept if s.dtype == pl.String
+        )
+
     def check_size(self, requests: float) -> None:
         if requests > MAX_REQUESTS:
             raise InputError(f"{self.source}: more than {MAX_REQUESTS:,} requests, the limit; {_NARROW}")
 
     def in_rounds(self, table: pl.DataFrame) -> pl.DataFrame:
         """Requests that are inside, with their round, and their arrival counted from the start."""
-        if table.is_empty():
-            raise self.empty()
         arrival_s = self._since_start(table["arrival_s"])
         rounds = arrival_s // self.interval_s
         if rounds.max() >= MAX_ROUNDS:
@@ -80,12 +107,12 @@ class Window:
     def _span(self) -> str:
         return f"the arrivals run from second {self._first_s:.15g} to {self._last_s:.15g}"
 
-    def _since_start(self, arrival_s: pl.Series) -> Floats:
-        seconds: Floats = arrival_s.to_numpy() + 0.0  # turns -0.0 into 0.0
+    def _since_start(self, arrival_s: pl.Series) -> NDArray[np.float64]:
+        seconds: NDArray[np.float64] = arrival_s.to_numpy() + 0.0  # turns -0.0 into 0.0
         if not (start_s := self.start_s):
             return seconds
         # Drop the digits that are only the subtraction's noise: 1212.7 - 1200 is 12.700000000000045.
         noise = 4 * np.spacing(np.maximum(np.abs(seconds), max(abs(start_s), 1)))
         scale = 10 ** np.maximum(np.floor(-np.log10(noise)), 0)
-        since: Floats = np.rint((seconds - start_s) * scale) / scale + 0.0
+        since: NDArray[np.float64] = np.rint((seconds - start_s) * scale) / scale + 0.0
         return since

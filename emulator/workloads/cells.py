@@ -1,0 +1,29 @@
+"""A column of cells, and the error that points at one of them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from edge_agent.errors import InputError
+from emulator.text import quoted
+
+
+@dataclass(frozen=True)
+class Cells:
+    path: Path
+    title: str
+    lines: pl.Series
+    text: pl.Series
+
+    def trimmed(self) -> pl.Series:
+        """Without the spaces around them, and null where that leaves nothing."""
+        return self.text.str.strip_chars().replace("", None)
+
+    def refuse(self, wrong: pl.Series, cause: str) -> None:
+        """Raise for the first cell that is `wrong`, if any is; `cause` goes on from "cpu is '-1', "."""
+        if wrong.any():
+            row = wrong.arg_true()[0]
+            text = (self.text[row] or "").strip()
+            value = quoted(text) if text else "empty"
+            raise InputError(f"{self.path}, line {self.lines[row]}: {self.title} is {value}, {cause}")

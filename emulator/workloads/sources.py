@@ -1,0 +1,73 @@
+"""The files behind the `--workload` flags."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from edge_agent.errors import InputError
+from emulator.workloads.columns import ColumnNames, listed
+from emulator.workloads.layout import Layout, Lookalike, recognise
+
+MAX_FILES = 2000
+CHECKSUMS = "SHA256SUM"
+_TABLE_NAME = re.compile(r"\.(csv|tsv|jsonl|ndjson|gz)$", re.IGNORECASE)
+_PART_NAME = re.compile(r"part-\d|\.gz$", re.IGNORECASE)
+
+
+def find_files(sources: Sequence[str], names: ColumnNames, notes: list[str]) -> list[Layout]:
+    """Either all are parts of the Google trace, or none is."""
+    layouts = []
+    for source in sources:
+        if not source.strip():
+            raise InputError("--workload is empty; give `synthetic`, a file or a folder")
+        path = Path(source)
+        layouts += _in_folder(path, names, notes) if path.is_dir() else [recognise(path, names)]
+
+    seen = set()
+    for layout in layouts:
+        if layout.path.resolve() in seen:
+            raise InputError(f"{layout.path}: is given twice as a workload")
+        seen.add(layout.path.resolve())
+        if (layout.kind == "google") != (layouts[0].kind == "google"):
+            raise InputError(
+                f"{layouts[0].path} and {layout.path}: only one of them is a part of the Google trace, which "
+                "cannot be mixed with other workloads; replay it alone, and mix in that run's workload.csv"
+            )
+        if names.mapped and layout.kind in ("google", "paper"):
+            what = "Google's task_events" if layout.kind == "google" else "one of the paper's task files"
+            raise InputError(f"{layout.path}: is {what}, whose columns are known; leave out --column")
+    return layouts
+
+
+def _in_folder(folder: Path, names: ColumnNames, notes: list[str]) -> list[Layout]:
+    """Google's parts if it has any, else its tables. Other files are passed over, but no broken one is."""
+    if (folder / "task_events").is_dir():
+        folder /= "task_events"
+    try:
+        files = {p for p in folder.iterdir() if not p.is_dir() and not p.name.startswith((".", "~$"))}
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    if len(files) > MAX_FILES:
+        raise InputError(f"{folder}: holds {len(files):,} files, and the limit is {MAX_FILES:,}")
+    files -= {folder / CHECKSUMS}
+    unpacked = {path for path in files if path.with_name(f"{path.name}.gz") in files}
+
+    layouts, errors = [], {}
+    for path in sorted(files - unpacked):
+        try:
+            layouts.append(recognise(path, names))
+        except InputError as error:
+            errors[path] = error
+    parts = [layout for layout in layouts if layout.kind == "google"]
+    expected = _PART_NAME if parts else _TABLE_NAME
+    chosen = parts or [
+        layout for layout in layouts if layout.kind != "json" or expected.search(layout.path.name)
+    ]
+    for path, problem in errors.items():
+        if expected.search(path.name) and not (chosen and isinstance(problem, Lookalike)):
+            raise problem
+    if not chosen:
+        raise InputError(f"{folder}: holds no workload file; `epos-fog trace fetch` downloads Google's")
+    if passed := sorted(path.name for path in files - {layout.path for layout in chosen}):
+        notes.append(f"{folder}: passed over {listed(passed)}.")
+    return chosen
