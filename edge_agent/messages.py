@@ -115,6 +115,7 @@ class Scale(Down, frozen=True):
 
     global_weight: Amount
     local_weight: Amount
+    vector: bytes  # the standing load, as the global vector
 
 
 class Proposal(Up, frozen=True):
@@ -193,4 +194,5 @@ class Arrivals(Message, frozen=True):
 
     kind = "request"
     round: Count
+    part: Count
     jobs: list[Job]

@@ -90,6 +90,15 @@ class Network:
             self._search(np.arange(first, min(first + _SEARCHED_TOGETHER, len(self))))
         return self._reach[origin]
 
+    def nearest_clouds(self, origin: int) -> list[int]:
+        if len(self.clouds) == 1:
+            return self.clouds
+        return sorted(self.clouds, key=self.reach(origin).delay_ms.item)
+
+    def utilization(self, load: Floats) -> Floats:
+        """A load as a global vector: each node's CPU utilization, then each node's memory utilization."""
+        return (load[:, :2] / self.capacity[:, :2]).T.ravel()
+
     def _search(self, origins: Ints) -> None:
         hops = csgraph.dijkstra(self._latencies, indices=origins, unweighted=True)
         latencies = self._latencies.data

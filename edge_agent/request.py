@@ -1,10 +1,12 @@
 """A request, as strategies see it and as it travels between agents."""
 
+from functools import cached_property
 from typing import Annotated
 
 from msgspec import Meta, Struct
 
 from edge_agent import limits
+from edge_agent.network import Floats, frozen
 
 Name = Annotated[str, Meta(max_length=limits.NAME_CHARS)]
 Amount = Annotated[float, Meta(ge=0)]
@@ -24,3 +26,16 @@ class Request(Struct, frozen=True, gc=False, array_like=True):
     def slack_ms(self) -> float:
         """How much of the deadline is left."""
         return self.deadline_ms - self.waited_ms
+
+
+class Requests(tuple[Request, ...]):
+    """An agent's requests in one round, most urgent first; also as arrays with a row per request."""
+
+    @cached_property
+    def demand(self) -> Floats:
+        """CPU, memory and storage."""
+        return frozen([(r.cpu, r.memory, r.storage) for r in self]).reshape(-1, 3)
+
+    @cached_property
+    def slack_ms(self) -> Floats:
+        return frozen([r.slack_ms for r in self])

@@ -48,3 +48,14 @@ class Settings(BaseModel):
     seed: Whole = Field(default=0, ge=0, lt=2**63)
     normalize: bool = True
     weights: Weights = Weights()
+
+    @staticmethod
+    def of(scenario: "Settings") -> "Settings":
+        """Only these settings, of a scenario that has more."""
+        return Settings(**{name: getattr(scenario, name) for name in Settings.model_fields})
+
+    def recorded(self, exclude: set[str] | None = None) -> dict[str, Any]:
+        """As a log holds them: JSON has no infinity."""
+        return self.model_dump(mode="json", exclude=exclude) | {
+            "hops": "inf" if self.hops == math.inf else int(self.hops)
+        }

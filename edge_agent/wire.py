@@ -1,7 +1,9 @@
 """Messages to and from MQTT payloads: the JSON array `[protocol, [type, field, …]]`."""
 
 import math
-from typing import Any
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -13,6 +15,8 @@ from edge_agent.network import Floats, Ints
 
 _FLOAT, _INDEX = np.dtype("<f8"), np.dtype("<u2")
 _LARGEST = 1e100  # so that squares and sums stay finite
+_ITEM_BYTES = 500  # generous, for a job or an outcome without its payload
+_Item = TypeVar("_Item")
 
 _Known = (
     (m.Presence | m.State | m.Ping | m.Hello | m.Want | m.Arrivals)
@@ -44,6 +48,13 @@ def indices(packed: bytes) -> Ints:
     return np.frombuffer(packed, _INDEX)
 
 
+def holds(ascending: bytes, index: int) -> bool:
+    """Whether packed indices, in ascending order, include this one."""
+    values = memoryview(indices(ascending))
+    at = bisect_left(values, index)
+    return at < len(values) and values[at] == index
+
+
 def encode(message: m.Message) -> bytes:
     return _encode((m.PROTOCOL, message))
 
@@ -66,6 +77,23 @@ def decode(kind: str, payload: bytes, nodes: int = limits.NODES) -> m.Message:
     if message.kind != kind:
         raise StrangeMessage(f"a message of kind {message.kind} on another's topic")
     return message
+
+
+def batches(items: list[_Item], size: Callable[[_Item], int]) -> Iterator[list[_Item]]:
+    """Cut a list into messages well below any broker's packet limit, given each item's bulky part."""
+    start = filled = 0
+    for end, item in enumerate(items):
+        if filled >= limits.BATCH_BYTES:
+            yield items[start:end]
+            start, filled = end, 0
+        filled += _ITEM_BYTES + size(item)
+    yield items[start:]
+
+
+def _check_report(message: m.Report, _nodes: int) -> None:
+    for outcome in message.finished:
+        if outcome.result is not None:
+            msgspec.json.decode(outcome.result, type=msgspec.Raw)  # it goes into a reply as it is
 
 
 def _check_indices(packed: bytes, below: int) -> int:
@@ -109,6 +137,8 @@ _CHECKS: dict[type[m.Message], Any] = {
     m.Begin: _check_begin,
     m.Survey: _check_state,
     m.Standing: _check_state,
+    m.Scale: lambda message, nodes: _check_floats(message.vector, 2 * nodes),
     m.Proposal: _check_sums,
     m.Verdict: _check_sums,
+    m.Report: _check_report,
 }

@@ -22,8 +22,10 @@ _check_not_shadowed()
 
 if TYPE_CHECKING:
     from edge_agent.errors import EposFogError, InputError
-    from edge_agent.request import Request
+    from edge_agent.request import Request, Requests
+    from edge_agent.strategies.epos import Epos
     from edge_agent.strategy import Plan, Strategy
+    from edge_agent.vectors import Outcomes
     from edge_agent.view import View
     from emulator.scenario import Scenario
     from epos_fog.api import Result, run
@@ -31,11 +33,14 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Client": "epos_fog.client",
+    "Epos": "edge_agent.strategies.epos",
     "EposFogError": "edge_agent.errors",
     "InputError": "edge_agent.errors",
+    "Outcomes": "edge_agent.vectors",
     "Plan": "edge_agent.strategy",
     "Reply": "epos_fog.client",
     "Request": "edge_agent.request",
+    "Requests": "edge_agent.request",
     "Result": "epos_fog.api",
     "Scenario": "emulator.scenario",
     "Strategy": "edge_agent.strategy",
@@ -44,11 +49,14 @@ _HOMES = {
 }
 __all__ = [
     "Client",
+    "Epos",
     "EposFogError",
     "InputError",
+    "Outcomes",
     "Plan",
     "Reply",
     "Request",
+    "Requests",
     "Result",
     "Scenario",
     "Strategy",

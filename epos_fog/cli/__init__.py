@@ -18,7 +18,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for name in ("run", "select", "report", "sweep", "trace", "agent", "submit", "replay", "tail", "status", "deploy"):
+for name in (
+    "run",
+    "select",
+    "report",
+    "sweep",
+    "trace",
+    "agent",
+    "submit",
+    "replay",
+    "tail",
+    "status",
+    "deploy",
+):
     if importlib.util.find_spec(f"epos_fog.cli.{name}"):
         command = getattr(importlib.import_module(f"epos_fog.cli.{name}"), name)
         if isinstance(command, typer.Typer):

@@ -39,7 +39,8 @@ LargestComponent = Annotated[
 
 # Reading a workload.
 Workloads = Annotated[
-    list[str] | None, flag("workload", "synthetic (default), a file or a folder; repeatable.", "Input", "FILE")
+    list[str] | None,
+    flag("workload", "synthetic (default), a file or a folder; repeatable.", "Input", "FILE"),
 ]
 Columns = Annotated[
     list[str] | None, flag("column", "Read a column under another name; repeatable.", "Input", "OURS=THEIRS")
@@ -53,3 +54,11 @@ Interval = Annotated[float | None, flag("interval", "Seconds per round. Default:
 Start = Annotated[float | None, flag("start", "The trace's second at which round 0 begins.", "Input")]
 Rounds = Annotated[int | None, flag("rounds", "How many rounds. Default: to the last arrival.", "Input")]
 Seed = Annotated[int | None, flag("seed", "Fixes every random draw. Default: 0.", "Input")]
+
+# Placing.
+Lambda = Annotated[
+    float | None, flag("lambda", "From 0 (balance; default) to 1 (agents' own costs).", "Placement")
+]
+Plans = Annotated[int | None, flag("plans", "Plans per agent. Default: 20.", "Placement")]
+Iterations = Annotated[int | None, flag("iterations", "Of I-EPOS, at most. Default: 40.", "Placement")]
+Children = Annotated[int | None, flag("children", "Per node of the tree. Default: 2.", "Placement")]

@@ -1,0 +1,95 @@
+"""An agent's own requests in one round: from the queue, through the strategy and I-EPOS, to the offers."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from edge_agent import events
+from edge_agent.context import Context
+from edge_agent.drafts import Drafts
+from edge_agent.errors import StrategyError
+from edge_agent.iepos import NO_OPTIONS, Objective, Options, Selector, spread
+from edge_agent.network import Floats
+from edge_agent.origin import Origin
+from edge_agent.strategy import Strategy
+from edge_agent.vectors import Outcomes
+from edge_agent.view import View
+
+
+class Planner:
+    """When a live agent's strategy fails, its requests go to the nearest hosts and the round goes on."""
+
+    def __init__(self, context: Context, origin: Origin, strategy: Strategy, name: str, view: View) -> None:
+        self.node = context.node
+        self._context = context
+        self._origin = origin
+        self._view = view
+        self._tickets, requests = origin.take_queue()
+        self._selector: Selector | None = None
+        self._iteration = 0
+        self._drafts: Drafts | None = None
+        try:
+            self._drafts = Drafts(strategy, name, requests, view)
+        except StrategyError as error:
+            self._fall_back(error)
+
+    @property
+    def has_choice(self) -> bool:
+        return self._drafts is not None and self._drafts.has_choice
+
+    @cached_property
+    def options(self) -> Options:
+        """The plans as first drafted."""
+        try:
+            return self._drafts.options() if self._drafts else NO_OPTIONS
+        except StrategyError as error:
+            self._fall_back(error)
+            return NO_OPTIONS
+
+    def spreads(self) -> tuple[float, float]:
+        """How far the choice of plan can move the global and the local cost."""
+        if not self.has_choice:
+            return 0.0, 0.0
+        standing = self._context.network.utilization(self._view.load)
+        global_costs = self.global_cost(Outcomes(standing, self.options.changes))
+        return spread(global_costs), spread(self.options.local_costs)
+
+    def global_cost(self, outcomes: Outcomes) -> Floats:
+        try:
+            return self._drafts.global_cost(outcomes) if self._drafts else outcomes.variance()
+        except StrategyError as error:
+            self._fall_back(error)
+            return outcomes.variance()
+
+    def start_selection(self, agents: int, objective: Objective) -> Selector:
+        revise = self._revise if self._drafts and self._drafts.revises else None
+        self._selector = Selector(self.node, agents, self.options, objective, revise)
+        return self._selector
+
+    def finish(self) -> None:
+        """Act on the last agreed selection. If there is none, a choice of plans is not ours to make."""
+        if not self._drafts:
+            return
+        if self._selector and self._selector.selected is not None:
+            self._origin.follow(self._tickets, self._drafts.choices(self._selector.selected), "selection")
+        elif not self._drafts.has_choice:
+            self._origin.follow(self._tickets, self._drafts.choices(0), "plan")
+        else:
+            self._origin.return_to_queue(self._tickets)
+
+    def _revise(self, selected: int, utilization: Floats) -> Options | None:
+        self._iteration += 1
+        try:
+            return self._drafts.revise(selected, utilization, self._iteration) if self._drafts else None
+        except StrategyError as error:
+            self._fall_back(error)
+            return None
+
+    def _fall_back(self, error: StrategyError) -> None:
+        if not self._context.timing.live:
+            raise error
+        self._context.log(events.StrategyFailed(str(error)))
+        self._origin.place_nearby(self._tickets, "fallback")
+        self._drafts = None
+
+
+PlannerFactory = Callable[[View], Planner]

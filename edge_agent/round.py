@@ -1,0 +1,205 @@
+"""One agent's part in one round: a series of passes, each down from the root and up the tree again.
+
+Begin    -> Survey     the state of every node
+Standing -> Drafted    agents draft plans, and say how much is at stake
+Scale    -> Proposal   iteration 0 of I-EPOS
+Verdict  -> Proposal   each later iteration, until a verdict is final
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from edge_agent import events, wire
+from edge_agent.context import Context
+from edge_agent.iepos import NO_OPTIONS, SAME, Difference, GlobalState, Objective, Selector
+from edge_agent.ledger import Ledger
+from edge_agent.messages import Begin, Down, Drafted, End, Proposal, Scale, Standing, Survey, Up, Verdict
+from edge_agent.neighbourhood import Neighbourhood
+from edge_agent.planner import Planner, PlannerFactory
+from edge_agent.tree import place_in_tree
+from edge_agent.vectors import NO_CHANGE, Outcomes
+
+_PASSES: tuple[tuple[type[Down], type[Up]], ...] = (
+    (Begin, Survey),
+    (Standing, Drafted),
+    (Scale, Proposal),
+    (Verdict, Proposal),
+)
+_FIRST_ITERATION = 2  # its step
+
+
+class Round:
+    planner: Planner | None = None
+    _objective: Objective
+    _selector: Selector
+    _state: GlobalState
+
+    def __init__(
+        self,
+        context: Context,
+        ledger: Ledger,
+        neighbourhood: Neighbourhood,
+        make_planner: PlannerFactory,
+        root: int,
+        begin: Begin,
+    ) -> None:
+        self._context = context
+        self._ledger = ledger
+        self._neighbourhood = neighbourhood
+        self._make_planner = make_planner
+        self.number, self.root = begin.round, root
+        self.members = wire.indices(begin.members)
+        place = place_in_tree(context.node, memoryview(self.members), context.settings.children)
+        self._parent, self._children = place.parent, place.children
+        self.down: Down = begin  # it opened the pass under way
+        self._answer: Up | None = None
+        self._answered = False
+        self.began_s = self.opened_s = self.heard_s = context.now
+        self.over = False
+
+    @property
+    def iterations(self) -> int:
+        """How many are complete."""
+        return max(0, self.down.step - _FIRST_ITERATION)
+
+    def on_down(self, down: Down) -> None:
+        self.heard_s = self._context.now
+        if isinstance(down, End):
+            self.end()
+        elif down.step == self.down.step and self._answer and self._parent is not None:
+            self._context.send(self._parent, self._answer)  # the root repeats itself, so it is still waiting
+        elif down.step == self.down.step + 1 and self._answered and type(down) is _pass(down.step)[0]:
+            self.down, self.opened_s, self._answer, self._answered = down, self._context.now, None, False
+            self._open(down)
+
+    def advance(self, ups: dict[int, Up]) -> None:
+        """Answer the pass under way, once all children have; `ups` holds the latest word of each."""
+        if self._answered or self.over:
+            return
+        step, kind = self.down.step, _pass(self.down.step)[1]
+        answers: list[Any] = []
+        for child in self._children:
+            up = ups.get(child)
+            if type(up) is not kind or (up.round, up.root, up.step) != (self.number, self.root, step):
+                return
+            answers.append(up)
+        self._answered = True
+        for child in self._children:
+            del ups[child]
+        if kind is Survey:
+            self._survey(answers)
+        elif kind is Drafted:
+            self._draft(answers)
+        else:
+            self._iterate(answers)
+
+    def end(self) -> None:
+        self.over = True
+        if self.planner:
+            self.planner.finish()
+
+    def cut_short(self) -> None:
+        """The root gives up waiting."""
+        self._log_end("cut short" if self.iterations else "abandoned", self.iterations)
+        self._context.broadcast(End(self.number, self.down.step + 1))
+
+    def _open(self, down: Down) -> None:
+        if isinstance(down, Verdict):
+            self._selector.learn(approved=wire.holds(down.movers, self._context.node))
+            self._state = GlobalState(wire.floats(down.vector), down.local_cost)
+            if down.final:
+                self.end()
+        elif isinstance(down, Standing):
+            self.planner = self._make_planner(self._neighbourhood.view(self.members, down))
+        elif isinstance(down, Scale) and self.planner:
+            self._objective = Objective(self.planner.global_cost, down.global_weight, down.local_weight)
+            self._selector = self.planner.start_selection(len(self.members), self._objective)
+            self._state = GlobalState(wire.floats(down.vector), 0.0)
+
+    def _send_up(self, parent: int, kind: type[Up], *fields: Any) -> None:
+        self._answer = kind(self.number, self.down.step, self.root, *fields)
+        self._context.send(parent, self._answer)
+
+    def _send_down(self, kind: type[Down], *fields: Any) -> None:
+        self._context.broadcast(kind(self.number, self.down.step + 1, *fields))
+
+    def _survey(self, surveys: Sequence[Survey]) -> None:
+        own = wire.pack_indices([self._context.node])
+        nodes = own + b"".join(survey.nodes for survey in surveys)
+        loads = wire.pack_floats(self._ledger.load) + b"".join(survey.load for survey in surveys)
+        services = dict.fromkeys(self._ledger.services(), own)
+        for survey in surveys:
+            for service, hosts in survey.services.items():
+                services[service] = services.get(service, b"") + hosts
+        if self._parent is not None:
+            self._send_up(self._parent, Survey, nodes, loads, services)
+            return
+        load = np.zeros_like(self._context.network.capacity)
+        load[wire.indices(nodes)] = wire.floats(loads).reshape(-1, 3)
+        self._send_down(Standing, wire.pack_floats(load), services)
+
+    def _draft(self, drafted: Sequence[Drafted]) -> None:
+        assert self.planner and isinstance(self.down, Standing)
+        settings = self._context.settings
+        global_spread, local_spread = self.planner.spreads()
+        global_spread += sum(child.global_spread for child in drafted)
+        local_spread += sum(child.local_spread for child in drafted)
+        choosers = min(self.planner.has_choice + sum(child.choosers for child in drafted), len(self.members))
+        if self._parent is not None:
+            self._send_up(self._parent, Drafted, choosers, global_spread, local_spread)
+        elif not choosers:
+            self._log_end("agreed", 0)
+            self._send_down(End)
+        else:
+            # Each cost is measured against how far all agents' choices together could move it.
+            global_scale = settings.normalize * global_spread or 1.0
+            local_scale = settings.normalize * local_spread / len(self.members) or 1.0
+            vector = self._context.network.utilization(wire.floats(self.down.load).reshape(-1, 3))
+            weights = (1 - settings.lambda_) / global_scale, settings.lambda_ / local_scale
+            self._send_down(Scale, *weights, wire.pack_floats(vector))
+
+    def _iterate(self, proposals: Sequence[Proposal]) -> None:
+        change = self._selector.propose(self._state, [_difference(proposal) for proposal in proposals])
+        if self._parent is None:
+            self._judge(change)
+        elif change is SAME:
+            self._send_up(self._parent, Proposal, b"", b"", b"", 0.0)
+        else:
+            packed = wire.pack_indices(change.movers), wire.pack_indices(change.positions)
+            self._send_up(self._parent, Proposal, *packed, wire.pack_floats(change.values), change.local_cost)
+
+    def _judge(self, change: Difference) -> None:
+        """The root accepts itself, and its sums become the global state."""
+        context, state, agents = self._context, self._state.plus(change), len(self.members)
+        context.log(
+            events.Iteration(
+                self.iterations,
+                cost=self._objective.costs(state, NO_OPTIONS, agents).item(),
+                global_cost=self._objective.global_cost(Outcomes(state.vector, NO_CHANGE)).item(),
+                local_cost=state.local_cost / agents,
+                variance=float(state.vector.var()),
+            )
+        )
+        out_of_time = context.now - self.began_s >= context.timing.interval_s
+        final = not change.movers or self.iterations + 1 >= context.settings.iterations or out_of_time
+        if final:
+            self._log_end("agreed", self.iterations + 1)
+        movers = wire.pack_indices(sorted(change.movers))
+        self._send_down(Verdict, movers, wire.pack_floats(state.vector), state.local_cost, final)
+
+    def _log_end(self, outcome: str, iterations: int) -> None:
+        seconds = self._context.now - self.began_s
+        self._context.log(events.RoundEnded(outcome, len(self.members), iterations, seconds))
+
+
+def _pass(step: int) -> tuple[type[Down], type[Up]]:
+    return _PASSES[min(step, len(_PASSES) - 1)]
+
+
+def _difference(proposal: Proposal) -> Difference:
+    if not proposal.movers:
+        return SAME
+    movers, positions = wire.indices(proposal.movers).tolist(), wire.indices(proposal.index).astype(np.intp)
+    return Difference(movers, positions, wire.floats(proposal.values), proposal.local_cost)

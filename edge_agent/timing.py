@@ -1,0 +1,23 @@
+"""How long an agent waits for things. Each span is measured on the agent's own clock."""
+
+from dataclasses import dataclass
+from math import inf
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    interval_s: float  # between rounds
+    live: bool = True
+    chores_s: float = 0.05  # how often the timers below are looked at
+    resend_s: float = 0.25  # before what went unanswered is sent again
+    silent_s: float = 1.0  # before a node that does not answer is left out of trees and plans
+    patience_s: float = 5.0  # before its requests are placed again
+    grace_s: float = 1.0  # likewise after its last will, which a mere reconnection also causes
+    check_s: float = 2.0  # how often an origin asks its hosts about its requests
+    lease_s: float = 30.0  # how long a host keeps a request that its origin does not ask about
+    hold_s: float = 60.0  # how long a request without a host waits for a cloud to come back
+
+
+def replay_timing(interval_s: float) -> Timing:
+    """A replay's clock stands still during a round, its bus loses nothing, and its wills tell the truth."""
+    return Timing(interval_s, False, chores_s=0, patience_s=0, grace_s=0, check_s=inf, lease_s=inf, hold_s=0)

@@ -1,0 +1,91 @@
+"""The broker of a run: a given one, none, or a private one on loopback that ends with the run."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from edge_agent.broker import Broker
+from edge_agent.errors import BrokerError, InputError
+
+_HOST = "127.0.0.1"
+_START_S = 60.0
+_PORTS_TRIED = 3  # another program may take a free port before the broker does
+
+
+class Choice(NamedTuple):
+    broker: Broker | None
+    description: str
+
+
+def check_broker(setting: str) -> None:
+    if setting not in ("auto", "embedded", "none"):
+        if "://" not in setting:
+            raise InputError("broker: expected auto, embedded, none, mqtt://HOST:PORT or mqtts://HOST:PORT")
+        Broker.parse(setting)
+
+
+@contextmanager
+def broker_for(setting: str, given: Broker | None = None) -> Iterator[Choice]:
+    """`given` is the setting's URL with the credentials that came beside it."""
+    if setting == "none":
+        yield Choice(None, "none (an in-memory bus)")
+    elif setting in ("auto", "embedded"):
+        mosquitto = _find_mosquitto() if setting == "auto" else None
+        with _private(mosquitto) as broker:
+            yield Choice(broker, f"{'a private Mosquitto' if mosquitto else 'embedded amqtt'} at {broker}")
+    else:
+        broker = given or Broker.parse(setting)
+        yield Choice(broker, str(broker))
+
+
+def _find_mosquitto() -> str | None:
+    """Packages put it in sbin, which an ordinary user's PATH lacks."""
+    return shutil.which("mosquitto") or shutil.which(
+        "mosquitto", path=os.pathsep.join(["/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"])
+    )
+
+
+@contextmanager
+def _private(mosquitto: str | None) -> Iterator[Broker]:
+    for _ in range(_PORTS_TRIED):
+        port = _free_port()
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "emulator.broker_process",
+            str(port),
+            *filter(None, [mosquitto]),
+        ]
+        # In a session of its own it misses Ctrl-C; it ends when its input closes, however we end.
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True
+        ) as p:
+            if _listens(p, port):
+                yield Broker(_HOST, port)
+                return
+            complaint = p.communicate()[1].decode(errors="replace").strip().splitlines()[-1:]
+    raise BrokerError(
+        f"cannot start {mosquitto or 'the embedded broker'}: {''.join(complaint) or 'no answer'}"
+    )
+
+
+def _free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((_HOST, 0))
+        return int(probe.getsockname()[1])
+
+
+def _listens(process: subprocess.Popen[bytes], port: int) -> bool:
+    deadline = time.monotonic() + _START_S
+    while process.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection((_HOST, port), timeout=1):
+            return True
+        time.sleep(0.02)
+    return False

@@ -1,0 +1,157 @@
+"""How a replay's packets get from agent to agent: in memory, or through a broker.
+
+A replay moves in hops. The senders `post` their packets and get a label for each; the labels are handed to
+the processes of the receivers, which `carry` until they hold every packet, and then `collect` them. So the
+emulated clock knows when nothing is under way, and what a broker drops is missed and sent again.
+"""
+
+import asyncio
+import math
+import zlib
+from collections.abc import Collection, Coroutine, Sequence
+from typing import Any, Protocol
+
+import aiomqtt
+
+from edge_agent.broker import Broker, connect, new_event_loop
+from edge_agent.errors import BrokerError
+from edge_agent.nagle import acknowledge_now
+from edge_agent.post import Packet
+
+Label = tuple[str, bytes | int]
+Route = tuple[int | None, Label]  # the receiver, or None for everyone
+
+STALL_S = 20.0
+_NO_KEEPALIVE_S = 65_535  # the loop rests while agents think, and losses are noticed without pings
+
+
+class Bus(Protocol):
+    def post(self, receivers: Sequence[int | None], packets: Sequence[Packet]) -> list[Route]: ...
+
+    def carry(
+        self, expected: Collection[Label], again: Collection[Label] | None, quiet_s: float
+    ) -> set[Label]:
+        """Send what was posted, or only `again`; wait for the expected; return those that did not come."""
+
+    def collect(self, expected: Sequence[Any]) -> Sequence[Packet]: ...
+
+    def close(self) -> None: ...
+
+
+class MemoryBus:
+    """A packet is its own label."""
+
+    def post(self, receivers: Sequence[int | None], packets: Sequence[Packet]) -> list[Route]:
+        return list(zip(receivers, packets, strict=True))
+
+    def carry(
+        self, expected: Collection[Label], again: Collection[Label] | None, quiet_s: float
+    ) -> set[Label]:
+        return set()
+
+    def collect(self, expected: Sequence[Packet]) -> Sequence[Packet]:
+        return expected
+
+    def close(self) -> None:
+        pass
+
+
+class MqttBus:
+    """The agents of one process share a connection. QoS 0 will do, since the labels show any loss."""
+
+    def __init__(self, broker: Broker, filters: Sequence[str]) -> None:
+        self._posted: dict[Label, Packet] = {}
+        self._missing: set[Label] = set()
+        self._arrived: dict[Label, Packet] = {}
+        self._complete = asyncio.Event()
+        self._waiting = False
+        self._loop = new_event_loop()
+        ready: asyncio.Future[aiomqtt.Client] = self._loop.create_future()
+        self._connection = self._loop.create_task(self._stay_connected(broker, filters, ready))
+        try:
+            self._run(asyncio.wait([ready]))
+        except BaseException:
+            self.close()
+            raise
+        self._client = ready.result()
+
+    def post(self, receivers: Sequence[int | None], packets: Sequence[Packet]) -> list[Route]:
+        labels = [_label(packet) for packet in packets]
+        self._posted = dict(zip(labels, packets, strict=True))
+        return list(zip(receivers, labels, strict=True))
+
+    def carry(
+        self, expected: Collection[Label], again: Collection[Label] | None, quiet_s: float
+    ) -> set[Label]:
+        if again is None:
+            self._missing, self._arrived = set(expected), {}
+        packets = [packet for label, packet in self._posted.items() if again is None or label in again]
+        if packets or self._missing:
+            self._run(self._exchange(packets, quiet_s))
+        return self._missing
+
+    def collect(self, expected: Sequence[Label]) -> Sequence[Packet]:
+        return [self._arrived[label] for label in expected]
+
+    def close(self) -> None:
+        tasks = asyncio.all_tasks(self._loop)
+        for task in tasks:
+            task.cancel()
+        if tasks:
+            self._loop.run_until_complete(asyncio.gather(*tasks, return_exceptions=True))
+        self._loop.close()
+
+    def _run(self, work: Coroutine[Any, Any, Any]) -> None:
+        task = self._loop.create_task(work)
+        self._loop.run_until_complete(
+            asyncio.wait([task, self._connection], return_when=asyncio.FIRST_COMPLETED)
+        )
+        if task.done() and isinstance(task.exception(), aiomqtt.MqttError):
+            self._loop.run_until_complete(
+                asyncio.wait([self._connection], timeout=5)
+            )  # it says what happened
+        (self._connection if self._connection.done() else task).result()
+
+    async def _stay_connected(
+        self, broker: Broker, filters: Sequence[str], ready: asyncio.Future[aiomqtt.Client]
+    ) -> None:
+        async with connect(broker, self._on_message, keepalive_s=_NO_KEEPALIVE_S) as client:
+            for start in range(0, len(filters), 100):
+                await client.subscribe([(topic, 0) for topic in filters[start : start + 100]])
+            ready.set_result(client)
+            await asyncio.Future()
+
+    async def _exchange(self, packets: Sequence[Packet], quiet_s: float) -> None:
+        self._complete.clear()
+        self._waiting = False
+        try:
+            async with asyncio.timeout(STALL_S) as stall:
+                for count, packet in enumerate(packets, 1):  # one at a time, so that reading keeps pace
+                    await self._client.publish(*packet, timeout=math.inf)
+                    if count % 100 == 0:
+                        stall.reschedule(self._loop.time() + STALL_S)
+        except TimeoutError:
+            raise BrokerError(f"the broker has taken no message for {STALL_S:g} s") from None
+        self._waiting = True
+        acknowledge_now(self._client)
+        while missing := len(self._missing):
+            try:
+                async with asyncio.timeout(quiet_s):
+                    await self._complete.wait()
+            except TimeoutError:
+                if missing == len(self._missing):
+                    return
+
+    def _on_message(self, message: aiomqtt.Message) -> None:
+        packet = Packet(message.topic.value, message.payload)
+        if (label := _label(packet)) in self._missing:
+            self._missing.remove(label)
+            self._arrived[label] = packet
+            if not self._missing:
+                self._complete.set()
+        if self._waiting and self._missing:
+            acknowledge_now(self._client)
+
+
+def _label(packet: Packet) -> Label:
+    return packet.topic, zlib.crc32(packet.payload)

@@ -1,0 +1,45 @@
+"""A workload's devices: each sends its request when it arrives, and repeats it while its node is down."""
+
+from collections.abc import Collection, Iterator
+
+from msgspec.structs import replace
+
+from edge_agent.events import Placed
+from edge_agent.messages import Job
+from edge_agent.network import Network
+from edge_agent.request import Request
+from edge_agent.tickets import EMULATOR
+from emulator.workloads import Workload
+
+
+class Devices:
+    def __init__(self, workload: Workload, network: Network, interval_s: float) -> None:
+        self._by_round = workload.table.partition_by("round", as_dict=True)
+        self._network = network
+        self._interval_s = interval_s
+        self._unheard: dict[int, list[Job]] = {}
+
+    def arrivals(self, round: int, down: Collection[int]) -> dict[int, list[Job]]:
+        """The requests that reach each node in this round. Call it for every round in turn."""
+        sent = {node: [self._later(job) for job in jobs] for node, jobs in self._unheard.items()}
+        if (table := self._by_round.get((round,))) is not None:
+            rows = table.select("origin", "arrival_s", *Request.__struct_fields__).iter_rows()
+            for origin, arrival_s, *fields in rows:
+                request = Request(*fields)
+                ends_s = arrival_s + request.waited_ms / 1000 + request.duration_s
+                sent.setdefault(self._network.index[origin], []).append(
+                    Job(request.id, request, ends_s=ends_s)
+                )
+        self._unheard = {node: sent.pop(node) for node in sorted(down) if node in sent}
+        return sent
+
+    def undelivered(self) -> Iterator[Placed]:
+        for node, jobs in self._unheard.items():
+            for r in (job.request for job in jobs):
+                who = r.id, EMULATOR, self._network.names[node], 1, "undelivered", None, None
+                what = r.service, r.cpu, r.memory, r.storage, r.deadline_ms, r.waited_ms
+                yield Placed(*who, *what, 0, 0.0, 0.0, reason="its origin was down")
+
+    def _later(self, job: Job) -> Job:
+        request = replace(job.request, waited_ms=job.request.waited_ms + 1000 * self._interval_s)
+        return replace(job, request=request, ends_s=(job.ends_s or 0.0) + self._interval_s)

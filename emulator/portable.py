@@ -1,0 +1,22 @@
+"""Sending a user's strategy to another process, which may not have its file."""
+
+import sys
+from typing import Any
+
+import cloudpickle
+
+from edge_agent.errors import InputError
+from edge_agent.loading import FILE_MODULE
+
+
+def dumps(value: Any) -> bytes:
+    """As pickle, with the code of classes from strategy files, scripts and notebooks included."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith(FILE_MODULE):
+            cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(value))
+    except Exception as error:
+        raise InputError(
+            f"strategy: it cannot be sent to another process ({error}); use one process"
+        ) from None

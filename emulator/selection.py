@@ -1,0 +1,45 @@
+"""I-EPOS alone, over given plans: the agents' own selectors, with a loop in place of messages."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edge_agent.iepos import Difference, GlobalState, Objective, Options, Selector
+from edge_agent.network import Floats
+from edge_agent.settings import Settings
+from edge_agent.tree import place_in_tree
+from edge_agent.vectors import Changes, Outcomes
+
+
+class Selection(NamedTuple):
+    global_cost: float
+    local_cost: float  # the mean
+    selected: list[int | None]
+
+
+def select(plans: Sequence[tuple[Floats, Floats]], settings: Settings) -> Iterator[Selection]:
+    """The state after each iteration, on raw costs. `plans` has each agent's local costs and vectors."""
+    agents = range(len(plans))
+    objective = Objective(Outcomes.variance, 1 - settings.lambda_, settings.lambda_)
+    selectors = [Selector(a, len(agents), _options(*plans[a]), objective) for a in agents]
+    children = [place_in_tree(agent, agents, settings.children).children for agent in agents]
+    state = GlobalState(np.zeros(plans[0][1].shape[1]), 0.0)
+    for _ in range(settings.iterations):
+        sent: dict[int, Difference] = {}
+        for agent in agents:  # children have lower numbers than their parent, and the root is last
+            sent[agent] = selectors[agent].propose(state, [sent.pop(child) for child in children[agent]])
+        change = sent[agents[-1]]
+        state = state.plus(change)
+        for agent in change.movers:
+            selectors[agent].learn(approved=True)
+        yield Selection(
+            float(state.vector.var()), state.local_cost / len(agents), [s.selected for s in selectors]
+        )
+        if not change.movers:
+            return
+
+
+def _options(local_costs: Floats, vectors: Floats) -> Options:
+    used = vectors.any(axis=0).nonzero()[0]
+    return Options(Changes(used, vectors[:, used]), local_costs)

@@ -1,0 +1,126 @@
+"""`epos-fog run`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from epos_fog.cli import options as o
+from epos_fog.cli.options import flag
+from epos_fog.cli.terminal import say
+
+if TYPE_CHECKING:
+    from analysis.summary import Summary
+    from edge_agent.broker import Broker
+    from emulator.replay import Replay
+
+
+def run(
+    scenario_file: Annotated[
+        Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="Settings, which flags override.")
+    ] = None,
+    topology: o.Topology = None,
+    cloud: o.Cloud = None,
+    largest_component: o.LargestComponent = None,
+    workload: o.Workloads = None,
+    column: o.Columns = None,
+    attempts: o.Attempts = None,
+    origins: o.Origins = None,
+    waiting: o.Waiting = None,
+    interval: o.Interval = None,
+    start: o.Start = None,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    strategy: Annotated[
+        list[str] | None,
+        flag(
+            "strategy",
+            "Comma-separated: adaptive, epos, first-fit, cloud, file.py:Name.",
+            "Placement",
+            "NAMES",
+        ),
+    ] = None,
+    hops: Annotated[str | None, flag("hops", "How far a fog host may be, or inf.", "Placement", "N")] = None,
+    lambda_: o.Lambda = None,
+    plans: o.Plans = None,
+    iterations: o.Iterations = None,
+    children: o.Children = None,
+    normalize: Annotated[
+        bool | None, flag("normalize/--no-normalize", "Put both costs on one scale (default).", "Placement")
+    ] = None,
+    broker: Annotated[
+        str | None, flag("broker", "auto (default), embedded, none, or a URL.", "Broker", "WHICH")
+    ] = None,
+    username: o.Username = None,
+    password_file: o.PasswordFile = None,
+    ca_file: o.CaFile = None,
+    cert_file: o.CertFile = None,
+    key_file: o.KeyFile = None,
+    processes: Annotated[int | None, flag("processes", "How many share the agents.", "Broker")] = None,
+    out: Annotated[Path | None, flag("out", "The run folder. Default: a new one in runs/.", "Output")] = None,
+    force: Annotated[bool, flag("force", "Replace a run in that folder.", "Output")] = False,
+    export_plans: Annotated[
+        bool | None, flag("export-plans", "Write each round's plans as agent_N.plans.", "Output")
+    ] = None,
+    figures: Annotated[
+        Path | None, flag("figures", "Write the plots here too, as PDF and SVG.", "Output")
+    ] = None,
+) -> None:
+    """Replay a workload through the agents, once for each strategy, and compare them."""
+    given = dict(locals())
+    from rich.console import Console
+
+    from analysis.comparison import table
+    from edge_agent.broker import Broker
+    from emulator.brokers import broker_for
+    from emulator.replay import Replay
+    from emulator.run_folder import check_folder, new_folder_name
+    from emulator.scenario import Scenario
+    from emulator.scenario_file import load_scenario
+
+    flags = {name: value for name, value in given.items() if name in Scenario.model_fields}
+    notes: list[str] = []
+    scenario = load_scenario(scenario_file, flags | {"strategy": strategy and ",".join(strategy)}, notes)
+    folder = scenario.out or new_folder_name()
+    check_folder(folder, force)
+    login = username, password_file, ca_file, cert_file, key_file
+    own_broker = Broker.parse(scenario.broker, *login) if "://" in scenario.broker else None
+    replay = Replay.prepare(scenario)
+
+    say(f"Network: {replay.topology_name}, {len(replay.network):,} nodes")
+    say(
+        f"Workload: {replay.workload.name}, {len(replay.workload.table):,} requests, {replay.workload.rounds} rounds"
+    )
+    for note in notes + replay.notes:
+        say(f"  {note}")
+    with broker_for(scenario.broker, own_broker) as choice:
+        say(f"Broker: {choice.description}")
+        summary = _replay_with_progress(replay, folder, choice.broker)
+    Console().print(table(summary))
+
+    from analysis.report import write_report
+
+    write_report(summary, folder / "report.html", figures)
+    say(f"Results are in {folder}; open {folder / 'report.html'}")
+
+
+def _replay_with_progress(replay: "Replay", folder: Path, broker: "Broker | None") -> "Summary":
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    from emulator.run_folder import write_run
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), "rounds"
+    with Progress(
+        *columns, TimeElapsedColumn(), console=Console(stderr=True), refresh_per_second=2
+    ) as progress:
+        names = [recipe.name for recipe in replay.recipes]
+        bars = {name: progress.add_task(name, start=False, total=replay.workload.rounds) for name in names}
+        progress.start_task(bars[names[0]])
+
+        def on_round(name: str) -> None:
+            progress.advance(bars[name])
+            if unfinished := [task.id for task in progress.tasks if not task.finished]:
+                progress.start_task(unfinished[0])
+
+        return write_run(replay, folder, broker, on_round)
