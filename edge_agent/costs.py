@@ -50,7 +50,7 @@ def local_cost(requests: Requests, view: View, hosts: Ints) -> Floats:
     hosted = hosts != NO_HOST
     added_cpu = shares(hosts, len(view.names)).total(requests.demand[:, 0])
     spare_cpu = view.capacity[hosts, 0] - view.load[hosts, 0] - added_cpu
-    # M/M/1 (eq. 7): in time if 1/spare + 2·delay < slack, written so that a full host divides nothing by zero.
+    # M/M/1 (eq. 7): in time if 1/spare + 2·delay < slack, written without a division.
     left_ms = requests.slack_ms - 2 * view.delay_ms[hosts]
     in_time = hosted & (spare_cpu > 0) & (left_ms * spare_cpu > 1)
     deployed = hosted & ~view.is_cloud[hosts] & ~_already_running(requests, view, hosts)

@@ -108,7 +108,7 @@ class Selector:
         rows = np.zeros((len(children), len(state.vector)))
         for row, child in zip(rows, children, strict=True):
             row[child.positions] = child.values
-        positions = rows.any(axis=0).nonzero()[0]
+        positions = np.flatnonzero(rows.any(axis=0))
         taken = _combinations(len(children))
         options = Options(
             Changes(positions, taken @ rows[:, positions]), taken @ [child.local_cost for child in children]

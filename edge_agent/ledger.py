@@ -9,7 +9,7 @@ from edge_agent import limits
 from edge_agent.messages import Job, Load
 from edge_agent.network import fits
 
-# The load is summed in whole grains, so that it neither drifts over months nor depends on the order of events.
+# The load is summed in whole grains, so that it neither drifts nor depends on the order of events.
 _GRAINS = 2.0**128
 
 

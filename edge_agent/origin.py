@@ -98,7 +98,7 @@ class Origin:
         return [ticket for ticket, _ in waiting], Requests(request for _, request in waiting)
 
     def return_to_queue(self, tickets: list[Ticket]) -> None:
-        """Their round came to nothing. They keep their age, so that failing rounds cannot hold them for ever."""
+        """Their round came to nothing. They keep their age, so that failing rounds cannot trap them."""
         self.queue[:0] = tickets
 
     def follow(self, tickets: Sequence[Ticket], choices: Iterable[Choice], via: str) -> None:

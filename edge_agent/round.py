@@ -51,7 +51,7 @@ class Round:
         self._make_planner = make_planner
         self.number, self.root = begin.round, root
         self.members = wire.indices(begin.members)
-        place = place_in_tree(context.node, memoryview(self.members), context.settings.children)
+        place = place_in_tree(context.node, self.members.data, context.settings.children)
         self._parent, self._children = place.parent, place.children
         self.down: Down = begin  # it opened the pass under way
         self._answer: Up | None = None

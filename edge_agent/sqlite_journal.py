@@ -50,7 +50,7 @@ class SqliteJournal(Journal):
         *owner, self.folder = self._run("SELECT cluster, node, folder FROM owner").fetchone()
         if owner != [cluster, node]:
             raise JournalError(
-                f"{path} belongs to node {owner[1]!r} of cluster {owner[0]!r}: give each agent its own --state"
+                f"{path} belongs to node {owner[1]!r} of cluster {owner[0]!r}: give it another --state"
             )
 
     @classmethod

@@ -50,7 +50,7 @@ def indices(packed: bytes) -> Ints:
 
 def holds(ascending: bytes, index: int) -> bool:
     """Whether packed indices, in ascending order, include this one."""
-    values = memoryview(indices(ascending))
+    values = indices(ascending).data
     at = bisect_left(values, index)
     return at < len(values) and values[at] == index
 

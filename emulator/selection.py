@@ -41,5 +41,5 @@ def select(plans: Sequence[tuple[Floats, Floats]], settings: Settings) -> Iterat
 
 
 def _options(local_costs: Floats, vectors: Floats) -> Options:
-    used = vectors.any(axis=0).nonzero()[0]
+    used = np.flatnonzero(vectors.any(axis=0))
     return Options(Changes(used, vectors[:, used]), local_costs)

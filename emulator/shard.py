@@ -95,7 +95,8 @@ class Shard:
                 agent = self._agents.pop(node)
                 agent.context.log(events.Crashed([held.job.request.id for held in agent.host.ledger]))
                 self._wills[node] = agent.presence(up=False)
-            elif node not in down and self._wills.pop(node, None):
+            elif node not in down and node in self._wills:
+                del self._wills[node]
                 self._agents[node] = self._boot(node)
                 self._agents[node].connect()
         self._outbox.messages += [(node, None, will) for node, will in self._wills.items()]

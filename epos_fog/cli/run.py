@@ -88,9 +88,8 @@ def run(
     replay = Replay.prepare(scenario)
 
     say(f"Network: {replay.topology_name}, {len(replay.network):,} nodes")
-    say(
-        f"Workload: {replay.workload.name}, {len(replay.workload.table):,} requests, {replay.workload.rounds} rounds"
-    )
+    requests = len(replay.workload.table)
+    say(f"Workload: {replay.workload.name}, {requests:,} requests in {replay.workload.rounds:,} round(s)")
     for note in notes + replay.notes:
         say(f"  {note}")
     with broker_for(scenario.broker, own_broker) as choice:
