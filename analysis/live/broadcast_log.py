@@ -26,7 +26,7 @@ async def follow_broker(
     async def show_all() -> None:
         say(f"Following {topics.prefix} at {broker}.")
         if not has_agents:  # a broker denies in silence, so this is the only sign
-            say("No agent is known there yet: check --cluster, and that this user may read it, as observer may.")
+            say("No agent is known there yet: check --cluster, and that this user is an observer.")
         while True:
             for fields in filter(None, map(event_in, (await batches.get()).splitlines())):
                 show(fields)

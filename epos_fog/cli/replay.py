@@ -1,0 +1,134 @@
+"""`epos-fog replay`"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edge_agent.errors import EposFogError, InputError
+from epos_fog.cli import options
+from epos_fog.cli.options import flag, live_flag
+from epos_fog.cli.submit import Device, Timeout, client_from
+from epos_fog.cli.terminal import printable, say
+
+if TYPE_CHECKING:
+    from edge_agent.broker import Broker
+    from emulator.scenario import Scenario
+    from emulator.workloads import Workload
+    from epos_fog.live_replay import Tally
+
+_PROGRESS_S = 10
+
+
+def replay(
+    context: typer.Context,
+    speed: Annotated[float, live_flag("speed", "So many times faster: arrivals and durations alike.")] = 1.0,
+    json: Annotated[bool, flag("json", "Print the counts as a JSON object.")] = False,
+    workload: options.Workloads = None,
+    topology: options.Topology = None,
+    cloud: options.Cloud = None,
+    largest_component: options.LargestComponent = None,
+    column: options.Columns = None,
+    attempts: options.Attempts = None,
+    origins: options.Origins = None,
+    interval: options.Interval = None,
+    start: options.Start = None,
+    rounds: options.Rounds = None,
+    seed: options.Seed = None,
+    broker: options.BrokerUrl = options.DEFAULT_BROKER,
+    cluster: options.Cluster = "default",
+    device: Device = None,
+    timeout: Timeout = 60.0,
+    username: options.Username = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
+) -> None:
+    """Publish a workload to a live cluster as its devices would, and count the final states."""
+    import asyncio
+
+    from edge_agent.broker import Broker, new_event_loop
+    from epos_fog.cli.inputs import scenario_from
+    from epos_fog.live_replay import LiveReplay
+
+    if not 1e-6 <= speed <= 1e9:
+        raise InputError("speed: must be from 0.000001 to 1,000,000,000")
+    client = client_from(context.params)
+    observed = Broker.parse(broker, username, password_file, ca_file, cert_file, key_file)
+    loaded = _load(scenario_from(context.params), topology is not None, observed, cluster)
+    sending = LiveReplay(client, loaded, speed)
+    tally = sending.tally
+
+    async def send() -> None:
+        async with client:
+            say(
+                f"Replaying {tally.requests:,} requests of {loaded.name} in about {sending.seconds:,.0f} s. "
+                f"Their ids end in {sending.suffix}"
+            )
+            running = asyncio.create_task(sending.run())
+            try:
+                while not (await asyncio.wait([running], timeout=_PROGRESS_S))[0]:
+                    say(f"{tally.sent:,} sent, {tally.states.total():,} ended")
+                running.result()
+            finally:
+                running.cancel()
+                _print_counts(tally, json)
+
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        runner.run(send())
+    if unanswered := tally.states["unanswered"]:
+        raise EposFogError(
+            f"{unanswered:,} requests reached no final state: {tally.first_reason['unanswered']}"
+        )
+
+
+def _load(scenario: "Scenario", has_topology: bool, broker: "Broker", cluster: str) -> "Workload":
+    """Origins are drawn among the topology's nodes, or else among those that are up."""
+    import asyncio
+
+    from analysis.live.status import read_roster
+    from edge_agent.broker import new_event_loop
+    from edge_agent.errors import BrokerError
+    from edge_agent.topics import Topics
+    from emulator.workloads import load_workload
+    from epos_fog.cli.inputs import network_of
+
+    workload = load_workload(scenario, network_of(scenario).names if has_topology else None)
+    if not has_topology and (scenario.origins in ("uniform", "beta") or "" in workload.table["origin"]):
+        try:
+            with asyncio.Runner(loop_factory=new_event_loop) as runner:
+                nodes = runner.run(read_roster(broker, Topics(cluster))).nodes()
+        except BrokerError:
+            raise
+        except EposFogError:
+            nodes = []
+        if not (up := [node.node for node in nodes if node.up]):
+            raise InputError("origins must be drawn, and this user sees no agent that is up: give --topology")
+        workload = load_workload(scenario, up)
+    for note in workload.notes:
+        say(note)
+    return workload
+
+
+def _print_counts(tally: "Tally", json: bool) -> None:
+    from analysis.live.event_view import json_line
+    from epos_fog.live_replay import STATES
+
+    counts = {state: tally.states[state] for state in STATES}
+    if tally.behind_s > 1:
+        say(
+            f"Requests were sent up to {tally.behind_s:,.1f} s late: this is faster than the cluster accepts."
+        )
+    if json:
+        hosts = dict(tally.hosts.most_common())
+        print(json_line({"format": 1, "requests": tally.requests, **counts, "hosts": hosts}))
+        return
+    print(
+        f"{tally.requests:,} requests: " + ", ".join(f"{count:,} {state}" for state, count in counts.items())
+    )
+    if tally.hosts:
+        busiest = ", ".join(f"{host} ({count:,})" for host, count in tally.hosts.most_common(10))
+        print(printable(f"Done on {len(tally.hosts):,} of the hosts, most on: {busiest}"))
+    for state, reason in tally.first_reason.items():
+        if state != "unanswered":
+            print(printable(f"First {state}: {reason}"))

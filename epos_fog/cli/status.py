@@ -1,0 +1,61 @@
+"""`epos-fog status`"""
+
+from contextlib import suppress
+from typing import Annotated
+
+from epos_fog.cli import options
+from epos_fog.cli.options import flag
+from epos_fog.cli.terminal import say
+
+
+def status(
+    watch: Annotated[bool, flag("watch", "Keep it current, until Ctrl-C.")] = False,
+    json: Annotated[bool, flag("json", "Print a JSON object; with --watch, a line for each change.")] = False,
+    broker: options.BrokerUrl = options.DEFAULT_BROKER,
+    cluster: options.Cluster = "default",
+    username: options.Username = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
+) -> None:
+    """Show a live cluster's nodes: which are up, their load, and their places in the tree."""
+    import asyncio
+
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    from analysis.live.roster import Roster
+    from analysis.live.status import as_json, as_table, read_roster, watch_roster
+    from edge_agent.broker import Broker, new_event_loop
+    from edge_agent.topics import Topics
+
+    where = Broker.parse(broker, username, password_file, ca_file, cert_file, key_file), Topics(cluster)
+    console = Console()
+    if not console.is_terminal:
+        console.width = 10_000  # a pipe gets a line for each node, however long its name
+
+    def show(roster: Roster) -> None:
+        if json:
+            print(as_json(roster), flush=True)
+        else:
+            console.print(as_table(roster))
+
+    async def keep_current() -> None:
+        if json or not console.is_terminal:
+            await watch_roster(*where, show, say)
+            return
+        with Live(console=console, auto_refresh=False) as live:
+            await watch_roster(
+                *where,
+                show=lambda roster: live.update(as_table(roster), refresh=True),
+                on_lost=lambda why: live.update(Text(why), refresh=True),
+            )
+
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        if watch:
+            with suppress(KeyboardInterrupt):
+                runner.run(keep_current())
+        else:
+            show(runner.run(read_roster(*where)))

@@ -1,0 +1,92 @@
+"""`epos-fog submit`"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from edge_agent.errors import EposFogError, InputError
+from epos_fog.cli import options
+from epos_fog.cli.options import flag, live_flag
+
+if TYPE_CHECKING:
+    from epos_fog.client import Client
+
+Device = Annotated[str | None, live_flag("device", "Whose requests. Default: the user's.", "Broker", "NAME")]
+Timeout = Annotated[
+    float, live_flag("timeout", "Give up on a node that is silent for so long; or inf.", "Broker", "SECONDS")
+]
+
+
+def submit(
+    context: typer.Context,
+    node: Annotated[str, live_flag("node", "The node to send it to.", "Request", "ID")],
+    cpu: Annotated[float, flag("cpu", "In the unit of the nodes' capacities.", "Request")] = 0.01,
+    memory: Annotated[float, flag("memory", "Likewise.", "Request")] = 0.01,
+    storage: Annotated[float, flag("storage", "Likewise.", "Request")] = 0.0,
+    duration_s: Annotated[float, flag("duration-s", "How long it holds them.", "Request")] = 1.0,
+    deadline_ms: Annotated[float, flag("deadline-ms", "The response time it needs.", "Request")] = 5000.0,
+    service: Annotated[str | None, flag("service", "Chooses the host's handler.", "Request", "NAME")] = None,
+    payload: Annotated[str | None, flag("payload", "The handler's input.", "Request", "JSON")] = None,
+    id: Annotated[
+        str | None, flag("id", "Default: a new one. A known id is not run again.", "Request")
+    ] = None,
+    broker: options.BrokerUrl = options.DEFAULT_BROKER,
+    cluster: options.Cluster = "default",
+    device: Device = None,
+    timeout: Timeout = 60.0,
+    username: options.Username = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    cert_file: options.CertFile = None,
+    key_file: options.KeyFile = None,
+) -> None:
+    """Send one request to a live cluster, and print its replies as JSON lines. Fails unless it is done."""
+    import asyncio
+
+    import msgspec
+
+    from analysis.live.event_view import json_line
+    from edge_agent.broker import new_event_loop
+    from epos_fog.client import Reply
+
+    client = client_from(context.params)
+    replies = client.submit(
+        node,
+        cpu=cpu,
+        memory=memory,
+        storage=storage,
+        duration_s=duration_s,
+        deadline_ms=deadline_ms,
+        service=service,
+        payload=None if payload is None else _parse(payload),
+        id=id,
+    )
+
+    async def print_replies() -> Reply:
+        async with client:
+            async for reply in replies:
+                print(json_line(msgspec.to_builtins(reply)), flush=True)
+        return reply
+
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        last = runner.run(print_replies())
+    if last.state != "done":
+        is_malformed = last.state == "rejected" and not (last.reason or "").startswith("busy")
+        raise (InputError if is_malformed else EposFogError)(f"{last.state}: {last.reason}")
+
+
+def client_from(flags: Mapping[str, Any]) -> "Client":
+    from epos_fog.client import Client
+
+    alike = ("broker", "cluster", "device", "username", "password_file", "ca_file", "cert_file", "key_file")
+    return Client(timeout_s=flags["timeout"], **{name: flags[name] for name in alike})
+
+
+def _parse(payload: str) -> Any:
+    import json
+
+    try:
+        return json.loads(payload)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"""payload: not JSON ({error}); text needs quotes of its own: '"text"'""") from None

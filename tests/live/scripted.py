@@ -1,0 +1,93 @@
+"""MQTT peers on plain paho, for tests that need to say exactly what is published."""
+
+import json
+import socket
+import threading
+
+import paho.mqtt.client as paho
+
+from edge_agent import wire
+from edge_agent.messages import Presence, State
+from edge_agent.topics import Topics
+from tests.support import wait_until
+
+
+class Peer:
+    """Keeps what it hears. `on_message(topic, payload)` may answer. It subscribes again after a break."""
+
+    def __init__(self, port, *filters, login=None, on_message=None):
+        self.heard = []
+        self.connections = 0
+        self._synced = threading.Semaphore(0)
+        self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        if login:
+            client.username_pw_set(*login)
+
+        def connected(*_):
+            client.subscribe([(each, 0) for each in filters or ["nothing"]])
+
+        def subscribed(*_):
+            self.connections += 1
+
+        def hear(_client, _data, message):
+            self.heard.append((message.topic, message.payload))
+            if on_message:
+                on_message(message.topic, message.payload)
+
+        client.on_connect, client.on_subscribe, client.on_message = connected, subscribed, hear
+        client.on_unsubscribe = lambda *_: self._synced.release()
+        client.reconnect_delay_set(1, 1)
+        client.connect("127.0.0.1", port)
+        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def __enter__(self):
+        self._client.loop_start()
+        wait_until(lambda: self.connections, "the peer to subscribe")
+        return self
+
+    def __exit__(self, *_):
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def publish(self, topic, payload, retain=False):
+        self._client.publish(topic, payload if isinstance(payload, bytes) else json.dumps(payload), 0, retain)
+
+    def sync(self):
+        """Returns when the broker has dealt with all that was published, and sent all that it had for us."""
+        self._client.unsubscribe("sync")
+        assert self._synced.acquire(timeout=30)
+
+    @property
+    def topics(self):
+        return [topic for topic, _ in self.heard]
+
+
+def announce(peer, name, number, up=True, accord="same"):
+    presence = Presence(up, 1, 1, number, "fog", (4.0, 8.0, 0.0), 2, accord)
+    for message in (presence, State(1, 1, (1.0, 1.0, 0.0), 3, [])):
+        peer.publish(Topics("default").between(message.kind, None, name), wire.encode(message), retain=True)
+    peer.sync()
+
+
+ACCEPTED = {"state": "accepted"}
+PLACED = {"state": "placed", "host": "h", "attempt": 1}
+DONE = {"state": "done", "host": "h"}
+
+
+class Origins(Peer):
+    """Answers for every node. `script(request, times_seen)` gives the replies, without their id."""
+
+    def __init__(self, port, script=lambda request, seen: [ACCEPTED, PLACED, DONE]):
+        super().__init__(port, "fog/+/request/+/+", on_message=self._answer)
+        self._script = script
+        self.requests, self.seen = {}, {}
+
+    def _answer(self, topic, payload):
+        _, cluster, _, node, device = topic.split("/")
+        request = json.loads(payload) | {"node": node, "device": device}
+        id = request["id"]
+        self.requests[id] = request
+        self.seen[id] = self.seen.get(id, 0) + 1
+        for reply in self._script(request, self.seen[id]):
+            body = reply if isinstance(reply, bytes) else {"id": id} | reply
+            self.publish(f"fog/{cluster}/reply/{device}", body)
