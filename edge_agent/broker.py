@@ -7,14 +7,15 @@ import secrets
 import socket
 import ssl
 import sys
-from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
+from paho.mqtt.client import MQTT_LOG_ERR
 
 from edge_agent.errors import BrokerError, BrokerRefusal, InputError
 
@@ -138,9 +139,10 @@ async def connect(
     )
     stack = AsyncExitStack()
     try:
-        await stack.enter_async_context(client)
+        with _failing_on_socket_errors(client):
+            await stack.enter_async_context(client)
     except aiomqtt.MqttError as error:
-        raise _explain(broker, error, client) from None
+        raise _explain(broker, error) from None
     try:
         async with asyncio.timeout(None) as alive:
             watcher = asyncio.create_task(_expire_on_disconnect(client, alive))
@@ -164,7 +166,28 @@ async def _expire_on_disconnect(client: aiomqtt.Client, alive: asyncio.Timeout) 
     alive.reschedule(0)
 
 
-def _explain(broker: Broker, error: aiomqtt.MqttError, client: aiomqtt.Client) -> BrokerError:
+@contextmanager
+def _failing_on_socket_errors(client: aiomqtt.Client) -> Iterator[None]:
+    """TLS 1.3 refuses a client after the handshake. paho only logs that, and aiomqtt would wait on."""
+    loop, connected = asyncio.get_running_loop(), client._connected
+
+    def fail(text: str) -> None:
+        if not connected.done():
+            connected.set_exception(aiomqtt.MqttError(text))
+            connected.exception()  # marks it as seen, in case connecting has failed before it is awaited
+
+    def on_log(_client: object, _data: object, level: int, text: str) -> None:
+        if level == MQTT_LOG_ERR:
+            loop.call_soon_threadsafe(fail, text)
+
+    client._client.on_log = on_log
+    try:
+        yield
+    finally:
+        client._client.on_log = None
+
+
+def _explain(broker: Broker, error: aiomqtt.MqttError) -> BrokerError:
     if any(reason in str(error) for reason in _BAD_LOGIN):
         if broker.username is None:
             return BrokerRefusal(
@@ -176,15 +199,25 @@ def _explain(broker: Broker, error: aiomqtt.MqttError, client: aiomqtt.Client) -
                 f"give --password-file or set {PASSWORD_VARIABLE}"
             )
         return BrokerRefusal(f"the broker at {broker} refused {broker.username!r}: wrong password or user")
-    # After a TLS 1.3 handshake a refusal comes late, and aiomqtt reports only that it timed out.
-    ended = client._disconnected
-    cause = error.__context__ if not ended.done() else ended.exception()
+    cause, text = error.__context__, str(error).lower()
     if isinstance(cause, ssl.SSLCertVerificationError):
         return BrokerRefusal(
             f"the certificate of the broker at {broker} is not trusted ({cause.verify_message}): "
             "give its authority's certificate with --ca-file, and use the host name that it was made for"
         )
-    if "timed out" in str(error).lower() and not isinstance(cause, OSError):
+    if "alert" in text and ("certificate" in text or "unknown ca" in text):
+        if broker.cert_file:
+            return BrokerRefusal(
+                f"the broker at {broker} does not trust the client certificate {broker.cert_file}"
+            )
+        return BrokerRefusal(
+            f"the broker at {broker} wants a client certificate: give --cert-file and --key-file"
+        )
+    if isinstance(cause, ssl.SSLError | ConnectionResetError):
+        return BrokerError(
+            f"the broker at {broker} broke off the TLS handshake ({error}): does it want mqtt://?"
+        )
+    if text == "operation timed out" or "on socket" in text:
         hint = "does it want a client certificate (--cert-file)" if broker.tls else "does it want mqtts://"
         return BrokerError(f"the broker at {broker} did not let us in: is it MQTT, and {hint}?")
     return BrokerError(f"cannot reach the broker at {broker}: {error}")
