@@ -1,0 +1,155 @@
+"""`epos-fog run` as a function, with the figures as data frames."""
+
+import asyncio
+import ctypes
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import closing
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from analysis import comparison
+from analysis.folder import summarize_logs
+from analysis.summary import Summary
+from analysis.text import shown
+from edge_agent.errors import InputError
+from emulator.brokers import broker_for
+from emulator.replay import Replay
+from emulator.run_folder import check_folder, write_run
+from emulator.scenario import Scenario
+from emulator.scenario_file import load_scenario
+
+
+class Result:
+    """What `run` returns. Each table is a polars DataFrame whose first column is `strategy`."""
+
+    def __init__(self, scenario: Scenario, summary: Summary, notes: list[str]) -> None:
+        self.scenario = scenario
+        self.notes = notes  # what was filled in or left out of the inputs
+        self._summary = summary
+
+    @property
+    def totals(self) -> pl.DataFrame:
+        """The figures over all rounds: a row per strategy."""
+        return self._summary.totals.clone()
+
+    @property
+    def rounds(self) -> pl.DataFrame:
+        """The figures: a row per strategy and round."""
+        return self._summary.rounds.clone()
+
+    @property
+    def placements(self) -> pl.DataFrame:
+        """Where each request went: a row per strategy and request."""
+        return self._summary.placements.clone()
+
+    @property
+    def nodes(self) -> pl.DataFrame:
+        """CPU and memory utilization: a row per strategy, round and node."""
+        return self._summary.nodes.clone()
+
+    def write_report(
+        self, path: str | os.PathLike[str], figures: str | os.PathLike[str] | None = None
+    ) -> None:
+        """Write the report's page, and each plot as PDF and SVG into the folder `figures`."""
+        from analysis.report import write_report  # matplotlib is slow to load
+
+        if Path(path).is_dir():
+            raise InputError(f"{path} is a folder; name the page, as in {Path(path, 'report.html')}")
+        write_report(self._summary, Path(path), None if figures is None else Path(figures))
+
+    def __repr__(self) -> str:
+        return f"<Result. {comparison.setting(self._summary)}. {comparison.sentence(self._summary)}>"
+
+    def _repr_html_(self) -> str:
+        """How a notebook shows it."""
+        summary = self._summary
+        names = "".join(f"<th>{escape(shown(name))}</th>" for name in summary.outcomes)
+        rows = "".join(
+            f"<tr><th>{escape(label)}</th>{''.join(map(_html_cell, cells))}</tr>"
+            for label, cells in comparison.rows(summary).items()
+        )
+        # The classes keep a notebook from reading $x$ in a name as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(comparison.setting(summary))}</p>'
+            f"<table><thead><tr><th></th>{names}</tr></thead><tbody>{rows}</tbody></table>"
+            f"<p>{escape(comparison.sentence(summary))}</p></div>"
+        )
+
+
+def run(
+    scenario: Scenario | str | os.PathLike[str] | None = None, *, force: bool = False, **settings: Any
+) -> Result:
+    """Replay a scenario, or a scenario file, once for each of its strategies. `settings` override it.
+
+    Nothing is written unless `out` names a run folder; `force` replaces a run that is there.
+    Raises InputError for a bad setting or file, and another EposFogError if the run fails.
+    """
+    notes: list[str] = []
+    if isinstance(scenario, str | os.PathLike):
+        scenario = load_scenario(Path(scenario), {}, notes)
+    elif not isinstance(scenario, Scenario | None):
+        raise InputError(f"run takes a Scenario or a file's path, not a {type(scenario).__name__}")
+    scenario = (scenario or Scenario()).replace(**settings)
+    if scenario.out:
+        check_folder(scenario.out, force)
+    elif scenario.export_plans:
+        raise InputError("export_plans: the plans go into the run folder; give `out` too")
+
+    replay = Replay.prepare(scenario)
+    in_thread = scenario.broker != "none" and _loop_is_running()
+    summary = _in_thread(lambda: _replayed(replay)) if in_thread else _replayed(replay)
+    result = Result(scenario, summary, notes + replay.notes)
+    if scenario.out:
+        result.write_report(scenario.out / "report.html")
+    return result
+
+
+def _replayed(replay: Replay) -> Summary:
+    with broker_for(replay.scenario.broker) as choice:
+        if replay.scenario.out:
+            return write_run(replay, replay.scenario.out, choice.broker)
+        logs = {}
+        for recipe in replay.recipes:
+            with closing(replay.log(recipe, choice.broker)) as rounds:
+                logs[recipe.name] = b"".join(rounds)
+    return summarize_logs(logs)
+
+
+def _loop_is_running() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True
+
+
+def _in_thread(work: Callable[[], Summary]) -> Summary:
+    """The MQTT bus runs an event loop, and a thread can run only one: a notebook's has its own."""
+    outcome: Future[Summary] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=attempt, name="epos-fog run", daemon=True)
+    thread.start()
+    try:
+        return outcome.result()
+    finally:
+        if not outcome.done():
+            # Only the main thread gets an interrupt. Passed on, it ends the broker and the agents' processes.
+            identity, interrupt = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(KeyboardInterrupt)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, interrupt)
+            wait([outcome])
+
+
+def _html_cell(cell: comparison.Cell) -> str:
+    return f"<td><b>{escape(cell.text)}</b></td>" if cell.best else f"<td>{escape(cell.text)}</td>"
