@@ -109,7 +109,7 @@ def _costs(log: Log, rounds: Ints, attempts: pl.DataFrame) -> Columns:
     def summed(logged_in: pl.Series, amounts: pl.Series | None = None) -> NDArray[Any]:
         # A crash is logged under the round that the node last knew, of which a cut log may hold no more.
         position = np.searchsorted(rounds, logged_in.to_numpy()).clip(max=max(len(rounds) - 1, 0))
-        weights = None if amounts is None else amounts.fill_null(0).to_numpy()
+        weights = None if amounts is None else amounts.fill_null(0).clip(0, 2**40).to_numpy()
         return np.bincount(position, weights, len(rounds))[: len(rounds)]
 
     traffic = log.table(events.Traffic)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from analysis.log import Log
+from analysis.log import LARGEST, Log
 from edge_agent import events
 
 Floats = NDArray[np.float64]
@@ -49,7 +49,7 @@ class Loads:
     def utilization(self, positions: Ints) -> Floats:
         """Indexed by round, node and resource."""
         held = self.held(np.arange(len(self.nodes))[None, :], positions[:, None])
-        return np.divide(held, self.capacity, out=np.zeros_like(held), where=self.capacity > 0)
+        return np.divide(held, self.capacity, out=np.zeros_like(held), where=self.capacity > 1 / LARGEST)
 
     def utilization_by_round(self) -> Iterator[Floats]:
         """That of all rounds, some at a time."""

@@ -27,6 +27,7 @@ _DTYPES: dict[Any, Any] = {
     bool: pl.Boolean,
     list[str]: pl.List(pl.String),
 }
+LARGEST = 1e50  # a device may give a deadline of 1e308, which would overflow a sum
 _OBJECTS_HELD = 20_000  # of one kind, before they are packed into columns
 
 
@@ -49,17 +50,21 @@ class Log:
     """Takes events in any order, and any number of times."""
 
     def __init__(self) -> None:
-        self.runs: list[events.Run] = []  # more than one means that logs were mixed up
+        self.runs: list[events.Run] = []
         self.start: Any = None  # the latest `started` event, with its time
+        self._modes: set[bool] = set()  # whether agents said that they were live
         self._loose: defaultdict[type[Event], list[Any]] = defaultdict(list)
         self._packed: defaultdict[type[Event], list[pl.DataFrame]] = defaultdict(list)
         self._tables: dict[type[Event], pl.DataFrame] = {}
 
     @property
     def live(self) -> bool:
-        if self.runs or self.start:
-            return not self.runs and self.start.live
-        return self.table(events.Round).is_empty()
+        return all(self._modes) if self._modes else self.table(events.Round).is_empty()
+
+    @property
+    def mixed_up(self) -> bool:
+        """Whether the events are plainly of more than one run."""
+        return len(self.runs) > 1 or len(self._modes) > 1
 
     @property
     def strategy(self) -> str | None:
@@ -82,6 +87,7 @@ class Log:
                 self._pack(kind)
         for event in filter(None, [*other.runs, other.start]):
             self._describe(event)
+        self._modes |= other._modes
         self._tables.clear()
 
     def table(self, kind: type[Event]) -> pl.DataFrame:
@@ -93,10 +99,12 @@ class Log:
                 .sort("node", "time", "seq", "round")
                 .unique(["node", "time", "seq", "round"], keep="first", maintain_order=True)
                 .with_columns(pl.col("round").clip(0))  # what comes before the first round counts to it
+                .with_columns(pl.col(pl.Float64).clip(-LARGEST, LARGEST))
             )
         return self._tables[kind]
 
     def _describe(self, event: Any) -> None:
+        self._modes.add(isinstance(event, events.Started) and event.live)
         if isinstance(event, events.Run):
             if event not in self.runs:
                 self.runs.append(event)

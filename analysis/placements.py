@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from analysis.loads import Loads
-from analysis.log import Log
+from analysis.log import LARGEST, Log
 from edge_agent import events
 
 _REQUEST = ["origin", "device", "id"]
@@ -23,7 +23,7 @@ def attempts_in(log: Log, loads: Loads) -> pl.DataFrame:
         spare_cpu[described] = loads.capacity[host[described], 0] - cpu_load
     in_cloud = np.zeros(len(placed), dtype=bool)
     in_cloud[described] = loads.is_cloud[host[described]]
-    queue_ms = np.divide(1, spare_cpu, out=np.zeros(len(placed)), where=spare_cpu > 0)
+    queue_ms = np.divide(1, spare_cpu, out=np.zeros(len(placed)), where=spare_cpu > 1 / LARGEST)
 
     hosted = pl.col("host").is_not_null()
     return placed.with_columns(

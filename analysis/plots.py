@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullLocator
 
 from analysis.loads import Floats
+from analysis.log import LARGEST
 from analysis.style import FULL_IN, LABEL_CHARS, MUTED, Chart, Look, add_legend, new_figure
 from analysis.summary import Summary
-from analysis.text import counted, shown
+from analysis.text import count, counted, shown
 from edge_agent import events
 
 Looks = Mapping[str, Look]
@@ -20,7 +21,7 @@ _POINTS = 500  # on one line; more would not be seen, and would swell the page
 _MARKED_POINTS = 30
 _SERVICES = 12
 _LIMIT_PERCENT = 95
-_PLAIN = FuncFormatter(lambda value, _: f"{value:,.0f}" if value >= 1000 else f"{value:g}")
+_PLAIN = FuncFormatter(lambda value, _: count(value) if value >= 1000 else f"{value:g}")
 
 # figure: (file name, title, caption, axis label, factor)
 _BY_ROUND = {
@@ -58,7 +59,7 @@ def utilization(loads: Mapping[str, Floats], when: str, looks: Looks) -> Chart:
         axes.axhline(_LIMIT_PERCENT, color=MUTED, linewidth=0.7)
         for name, use in loads.items():
             ranks = np.unique(np.linspace(0, len(use) - 1, _POINTS).round().astype(int))
-            percent = 100 * np.sort(use[:, resource])[ranks]
+            percent = 100 * np.sort(use[:, resource])[ranks].clip(0, 1)
             axes.plot(ranks + 1, percent, clip_on=False, **looks[name].line(nodes <= _MARKED_POINTS))
         axes.set(
             xlabel="Nodes, from least to most used (rank)", ylabel=f"{label} utilization (%)", ylim=(0, 100)
@@ -82,7 +83,12 @@ def by_round(summary: Summary, figure_name: str, looks: Looks) -> Chart:
             pl.col("round", figure_name).mean()
         )
         line = looks[strategy].line(len(points) <= _MARKED_POINTS)
-        axes.plot(points["round"], points[figure_name] * factor, clip_on=False, **line)
+        axes.plot(
+            points["round"],
+            (points[figure_name] * factor).clip(0, 100 if factor == 100 else None),
+            clip_on=False,
+            **line,
+        )
     _count_along(axes, *summary.rounds.select(first=pl.min("round"), last=pl.max("round")).row(0))
     axes.set_ylim(0, min(100, axes.get_ylim()[1] * 1.05) if factor == 100 else axes.get_ylim()[1] * 1.05)
     if figure_name in ("messages", "bytes"):
@@ -162,7 +168,7 @@ def _relative_cost(iterations: pl.DataFrame) -> Floats:
         .unique(["round", "iteration"], keep="last", maintain_order=True)
         .filter(pl.col("iteration").is_between(0, 10_000))
         .select("round", "iteration", fall=(cost.diff().over("round") / start.abs()).fill_null(0))
-        .filter(pl.col("fall").is_finite())
+        .filter(pl.col("fall").abs() < LARGEST)
     )
     total = np.bincount(falls["iteration"].to_numpy(), falls["fall"].to_numpy())
     return 1 + np.cumsum(total, dtype=np.float64) / max(1, falls["round"].n_unique())

@@ -87,7 +87,7 @@ def _by_strategy(pieces: Sequence[_Piece]) -> dict[str, Log]:
             )
         log = logs.setdefault(next(iter(candidates)), Log())
         log.absorb(piece.log)
-        if len(log.runs) > 1 or (log.runs and log.start and log.start.live):
+        if log.mixed_up:
             raise InputError(
                 f"{piece.path}: the events of two runs would be counted as one. Report on one run at a time, "
                 "with each strategy's log in a file of its own."

@@ -8,7 +8,7 @@ def shown(name: str, most_chars: int | None = None) -> str:
 
 
 def count(value: float) -> str:
-    return f"{value:,.0f}"
+    return f"{value:,.0f}" if abs(value) < 1e15 else f"{value:.3g}"
 
 
 def counted(value: float, noun: str) -> str:
