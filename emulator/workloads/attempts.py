@@ -1,4 +1,4 @@
-"""The lifecycle of Google's tasks: from a stream of events to the attempts that were submitted in a window."""
+"""The lifecycle of Google's tasks: from a stream of events to the attempts submitted in a window."""
 
 from collections import Counter
 from enum import IntEnum
@@ -9,6 +9,9 @@ from emulator.workloads.window import Window
 
 DEMANDS = ("cpu", "memory", "storage")
 _TASK = ("job", "task")
+_SAME_TASK = pl.all_horizontal(
+    pl.col(key).eq_missing(pl.col(key).shift()) for key in _TASK
+)  # as the last row
 
 
 class Event(IntEnum):
@@ -76,8 +79,9 @@ class Attempts:
 
     def requests(self) -> pl.DataFrame:
         """Named `job-task`, and `job-task-2` for the task's second attempt among them."""
-        kept = pl.concat(self._kept).sort("order")
-        number = pl.int_range(1, pl.len() + 1).over(_TASK)
+        kept = pl.concat(self._kept).sort(*_TASK, "order")
+        row = pl.int_range(pl.len())
+        number = row - pl.when(~_SAME_TASK).then(row).forward_fill() + 1
         return kept.select(
             *DEMANDS,
             id=pl.concat_str(*_TASK, pl.when(number > 1).then(number), separator="-", ignore_nulls=True),
@@ -103,11 +107,10 @@ def _seconds(microseconds: pl.Series) -> pl.Series:
 
 def _by_attempt(events: pl.DataFrame) -> pl.DataFrame:
     """Number the attempts, and give each row its task's next submit if that comes straight after it."""
-    same_task = pl.all_horizontal(pl.col(key).eq_missing(pl.col(key).shift()) for key in _TASK)
     is_submit = pl.col("event") == Event.SUBMIT
     return events.sort(*_TASK, "order").with_columns(
-        attempt=(is_submit | ~same_task).cum_sum(),
-        resubmitted_us=pl.when(is_submit & same_task).then("time").shift(-1),
+        attempt=(is_submit | ~_SAME_TASK).cum_sum(),
+        resubmitted_us=pl.when(is_submit & _SAME_TASK).then("time").shift(-1),
     )
 
 

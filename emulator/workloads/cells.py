@@ -14,16 +14,16 @@ class Cells:
     path: Path
     title: str
     lines: pl.Series
-    text: pl.Series
+    values: pl.Series  # text, or numbers if all were plain ones
 
     def trimmed(self) -> pl.Series:
         """Without the spaces around them, and null where that leaves nothing."""
-        return self.text.str.strip_chars().replace("", None)
+        return self.values.cast(pl.String).str.strip_chars().replace("", None)
 
     def refuse(self, wrong: pl.Series, cause: str) -> None:
         """Raise for the first cell that is `wrong`, if any is; `cause` goes on from "cpu is '-1', "."""
         if wrong.any():
             row = wrong.arg_true()[0]
-            text = (self.text[row] or "").strip()
+            text = self.trimmed()[row]
             value = quoted(text) if text else "empty"
             raise InputError(f"{self.path}, line {self.lines[row]}: {self.title} is {value}, {cause}")

@@ -17,7 +17,7 @@ from emulator.workloads.workload import COLUMNS, TEXTS
 def complete(
     table: pl.DataFrame, scenario: Scenario, nodes: Sequence[str] | None, source: str, notes: list[str]
 ) -> pl.DataFrame:
-    """`table` has null for what is unknown. If it has ids or origins from a file, it has `file` and `line`."""
+    """`table` has null for what is unknown, and `file` and `line` if a user wrote its ids and origins."""
     absent = [name for name in COLUMNS if name not in table.columns]
     table = table.with_columns(
         pl.lit(None, pl.String if name in TEXTS else pl.Float64).alias(name) for name in absent

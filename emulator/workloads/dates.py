@@ -9,17 +9,24 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _LOOKS_DATED = r"\d:\d\d|\w[-/]\w+[-/]\d|^\s*\d{1,2}\.\d{1,2}\.\d{4}\s*$|^\s*\d{8}T\d"
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)"
 _PATTERN = r"""(?x)^
-    (?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
-    (?<first>[0-9]{1,4}|[a-z]{3,9}) (?<mark>[-/.\s])\s* (?<second>[0-9]{1,2}|[a-z]{3,9}) [-/.,\s]+ (?<third>[0-9]{1,4})
-    (?: (?:t|,?\s+) (?<hour>[0-9]{1,2}) : (?<minute>[0-9]{2}) (?: : (?<seconds>[0-9]{2}) (?:[.,](?<fraction>[0-9]+))? )?
-        \s* (?:(?<half>[ap])\.?m\.?)?
-        \s* (?<zone> z | utc | gmt | (?:utc|gmt)? (?<sign>[-+]) (?<zone_h>[01][0-9]) (?: :? (?<zone_min>[0-5][0-9]))? )?
+    (?: (?:mon|tue|wed|thu|fri|sat|sun) [a-z]* ,? \s+ )?
+    (?<first> [0-9]{1,4} | [a-z]{3,9} )  (?<mark> [-/.\s] ) \s*
+    (?<second> [0-9]{1,2} | [a-z]{3,9} )  [-/.,\s]+
+    (?<third> [0-9]{1,4} )
+    (?:
+        (?: t | ,?\s+ ) (?<hour> [0-9]{1,2} ) : (?<minute> [0-9]{2} )
+        (?: : (?<seconds> [0-9]{2} ) (?: [.,] (?<fraction> [0-9]+ ) )? )?
+        \s* (?: (?<half> [ap] ) \.? m \.? )?
+        \s* (?<zone>
+            z | utc | gmt
+            | (?:utc|gmt)? (?<sign> [-+] ) (?<zone_h> [01][0-9] ) (?: :? (?<zone_min> [0-5][0-9] ) )?
+        )?
     )?$"""
 
 
 def is_dated(cells: Cells) -> bool:
     """Whether the first arrival is a date or a time of day, not a number."""
-    return bool(cells.trimmed().drop_nulls().head(1).str.contains(_LOOKS_DATED).any())
+    return bool(cells.values.drop_nulls().head(1).cast(pl.String).str.contains(_LOOKS_DATED).any())
 
 
 class Dates:
@@ -46,7 +53,7 @@ class Dates:
         whole = ((pl.lit(days) * 24 + hour_24) * 60 + minute - zone_min) * 60 + seconds
         since_us = parts.select(pl.when(valid).then(whole * 10**6 + microseconds)).to_series()
         cells.refuse(since_us.is_null(), f"and there is no such date or time; {_ISO}")
-        return pl.Series(cells.text.name, since_us.to_numpy() / 1e6)
+        return pl.Series(cells.values.name, since_us.to_numpy() / 1e6)
 
     def _check_zones(self, cells: Cells, parts: pl.DataFrame) -> None:
         zoned = parts["zone"].is_not_null()

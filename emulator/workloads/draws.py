@@ -17,7 +17,7 @@ Ints = NDArray[np.int64]
 
 class Draws:
     def __init__(self, ids: pl.Series, seed: int) -> None:
-        self._keys = np.fromiter(map(zlib.crc32, ids.cast(pl.Binary)), np.uint64, len(ids))
+        self._keys = np.fromiter(map(zlib.crc32, ids.cast(pl.Binary).to_list()), np.uint64, len(ids))
         self._seed = seed
 
     def uniform(self, purpose: str) -> Floats:
@@ -26,7 +26,8 @@ class Draws:
         bits = self._keys * np.uint64(0x9E3779B97F4A7C15) + np.uint64(int.from_bytes(stream[:8]))
         bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
         bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
-        return ((bits ^ (bits >> 31)) >> 11).astype(np.float64) / 2.0**53
+        shares: Floats = ((bits ^ (bits >> 31)) >> 11) / 2.0**53
+        return shares
 
     def index(self, purpose: str, count: int) -> Ints:
         return (self.uniform(purpose) * count).astype(np.int64)

@@ -8,9 +8,10 @@ import secrets
 import urllib.error
 import urllib.request
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 from urllib.parse import urlsplit
 
 from edge_agent.errors import EposFogError, InputError
@@ -69,14 +70,12 @@ def fetch_parts(names: list[str], url: str, cache: Path, progress: Progress) -> 
     checksums = _checksums(text)
     if unlisted := [name for name in names if name not in checksums]:
         raise EposFogError(f"{url}/{CHECKSUMS} does not list task_events/{unlisted[0]}; check --url")
-    _store(listing, iter([text]))
-
-    def download(name: str) -> None:
-        _retried(lambda: _store(cache / name, _part(url, name, checksums[name], progress)))
+    with _whole_or_nothing(listing) as file:
+        file.write(text)
 
     wanted = [name for name in names if held[name] != checksums[name]]
     for name in wanted:
-        download(name)
+        _retried(partial(_download, f"{url}/task_events/{name}", cache / name, checksums[name], progress))
     return wanted
 
 
@@ -89,7 +88,7 @@ def _checked_url(url: str) -> str:
     if not valid or not re.fullmatch(r"[!-~]+", url) or re.search("[@?#]", url):
         # The address is not repeated, since it may hold a password.
         raise InputError(
-            f"--url must be the http:// or https:// address of the folder that holds {CHECKSUMS}, with no login"
+            f"--url must be the http(s) address, with no login, of the folder that holds {CHECKSUMS}"
         )
     return url.rstrip("/")
 
@@ -113,29 +112,26 @@ def _retried(download: Callable[[], T]) -> T:
     return download()
 
 
-def _store(path: Path, chunks: Iterator[bytes]) -> None:
-    """The file appears whole or not at all."""
+@contextmanager
+def _whole_or_nothing(path: Path) -> Iterator[BinaryIO]:
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         with draft.open("xb") as file:
-            file.writelines(chunks)
+            yield file
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _part(url: str, name: str, checksum: str, progress: Progress) -> Iterator[bytes]:
-    address = f"{url}/task_events/{name}"
-    digest, received = hashlib.sha256(), 0
-    for chunk, size in _chunks(address):
-        digest.update(chunk)
-        received += len(chunk)
-        progress(name, received, size)
-        yield chunk
-    if digest.hexdigest() != checksum:
-        raise _Interrupted(
-            f"{address}: does not match its checksum in {CHECKSUMS}, so it was not kept; try again"
-        )
+def _download(address: str, path: Path, checksum: str, progress: Progress) -> None:
+    digest = hashlib.sha256()
+    with _whole_or_nothing(path) as file:
+        for chunk, size in _chunks(address):
+            file.write(chunk)
+            digest.update(chunk)
+            progress(path.name, file.tell(), size)
+        if digest.hexdigest() != checksum:
+            raise _Interrupted(f"{address}: does not match {CHECKSUMS}, so it was not kept; try again")
 
 
 def _chunks(address: str) -> Iterator[tuple[bytes, int | None]]:

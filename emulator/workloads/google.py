@@ -8,14 +8,17 @@ from itertools import pairwise
 
 import polars as pl
 
+from analysis.text import counted
 from edge_agent.errors import InputError
-from emulator.workloads.attempts import DEMANDS, NEVER_SCHEDULED, Attempts, Event
+from emulator.workloads.attempts import DEMANDS, FINISHED, NEVER_SCHEDULED, Attempts, Event
 from emulator.workloads.cells import Cells
 from emulator.workloads.layout import Layout
 from emulator.workloads.numbers import Numbers, whole_numbers
 from emulator.workloads.rows import read_rows
 from emulator.workloads.window import Window
 
+_WHOLE = ("time", "job", "task", "event")
+_TYPES = {name: pl.Int64 if name in _WHOLE else pl.Float64 for name in (*_WHOLE, *DEMANDS)}
 _BEFORE_TRACE, _AFTER_TRACE = 0, 2**63 - 1
 _SUSPECT_GAP_US = 3600 * 10**6  # a part spans 84 minutes, and the trace is never silent for long
 
@@ -105,9 +108,9 @@ def _gap(before: _Part, part: _Part, last_us: int) -> str | None:
 
 def _events(layout: Layout, latest_us: int, notes: list[str]) -> Iterator[pl.DataFrame]:
     numbers = Numbers(layout.separator)
-    for rows in read_rows(layout, notes):
+    for rows in read_rows(layout, _TYPES, notes):
         cells = {c.ours: Cells(layout.path, c.title, rows["line"], rows[c.ours]) for c in layout.columns}
-        events = {name: whole_numbers(cells[name]) for name in ("time", "job", "task", "event")}
+        events = {name: whole_numbers(cells[name]) for name in _WHOLE}
         events |= zip(DEMANDS, numbers.amounts([cells[name] for name in DEMANDS]), strict=True)
         cells["event"].refuse(events["event"] > max(Event), f"and Google's events are 0 to {max(Event)}")
         cells["time"].refuse(
@@ -126,10 +129,10 @@ def _account(attempts: Attempts, window: Window, parts: int, last_us: int) -> st
 
     kept, left_out = attempts.kept, attempts.left_out
     text = (
-        f"Google task_events, {parts} part{'s' * (parts > 1)} up to second {last_us / 1e6:.0f}: "
+        f"Google task_events, {counted(parts, 'part')} up to second {last_us / 1e6:.0f}: "
         f"kept {kept.total():,} of the {kept.total() + left_out.total():,} attempts submitted {window}"
     )
-    text += f" ({listed(kept)})." if kept else "."
+    text += f" ({listed(kept)})." if set(kept) - {FINISHED} else "."
     if left_out:
         text += f" Left out: {listed(left_out)}."
     if set(left_out) - {NEVER_SCHEDULED}:

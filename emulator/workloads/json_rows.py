@@ -10,12 +10,13 @@ from typing import Any
 import polars as pl
 
 from edge_agent.errors import InputError
-from emulator.text import LINE_CHARS, quoted, read_blocks
+from emulator.text import LINE_CHARS, quoted
 from emulator.workloads.columns import Column, ColumnNames
+from emulator.workloads.layout import Layout
 
 MAX_DEPTH = 64
 _BATCH_ROWS = 50_000
-_BETWEEN = re.compile(r"(?:[\s,\ufeff\x1a\x1e]+|(?:#|//).*)*")
+_BETWEEN = re.compile(r"(?:[\s,\ufeff\x1a\x1e]+|(?:#|//|```).*)*")
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 # Numbers stay text, so that they are checked as a CSV's are, and a long id keeps its digits.
@@ -25,10 +26,10 @@ Batch = tuple[tuple[Column, ...], pl.DataFrame]
 
 
 def read_json_rows(
-    path: Path, names: ColumnNames, titles: dict[str, None], notes: list[str]
+    layout: Layout, names: ColumnNames, titles: dict[str, None], notes: list[str]
 ) -> Iterator[Batch]:
-    """Tables of `line` and columns as text, one for each set of keys. `titles` gains the keys that are met."""
-    line = 0
+    """Tables of `line` and columns as text, one for each set of keys. `titles` gains the keys met."""
+    path, line = layout.path, 0
 
     @lru_cache(maxsize=1024)
     def match(keys: tuple[str, ...]) -> tuple[tuple[Column, ...], list[int]]:
@@ -38,7 +39,7 @@ def read_json_rows(
         return tuple(c._replace(position=0) for c in columns), [c.position for c in columns]
 
     held: dict[tuple[Column, ...], list[list[Any]]] = {}
-    for count, (line, pairs) in enumerate(_objects(path, notes), 1):
+    for count, (line, pairs) in enumerate(_objects(layout, notes), 1):
         columns, positions = match(tuple([key for key, _ in pairs]))
         held.setdefault(columns, []).append([line, *[pairs[position][1] for position in positions]])
         if count % _BATCH_ROWS == 0:
@@ -62,10 +63,11 @@ def _is_cell(value: object) -> bool:
     return value is None or (isinstance(value, str) and not _UNWRITABLE.search(value))
 
 
-def _objects(path: Path, notes: list[str]) -> Iterator[tuple[int, tuple[tuple[str, Any], ...]]]:
+def _objects(layout: Layout, notes: list[str]) -> Iterator[tuple[int, tuple[tuple[str, Any], ...]]]:
     """Each object's first line, and its keys and values."""
-    blocks = (block.replace("\r\n", "\n").replace("\r", "\n") for block in read_blocks(path, notes))
-    text, at, line, in_array = "", 0, 1, False
+    blocks = (block.replace("\r\n", "\n").replace("\r", "\n") for block in layout.blocks(notes))
+    path, line = layout.path, layout.first_line
+    text, at, in_array = "", 0, False
     while True:
         between = _BETWEEN.match(text, at)
         start = between.end() if between else at

@@ -1,21 +1,25 @@
 """What a workload file is, and where its rows begin, judged by its first lines."""
 
 import csv
+import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Literal
 
 from edge_agent.errors import InputError
-from emulator.text import read_lines
+from emulator.text import read_blocks, read_lines
 from emulator.workloads.columns import REQUIRED, Column, ColumnNames
 
+MAX_COLUMNS = 1000
+_TITLE_ROWS = 10
 _HEAD_LINES = 1000
-_HEAD_ROWS = 100  # that are not blank
+_HEAD_ROWS = 60  # that are not blank
 _HEAD_CHARS = 2**20
 _SEPARATORS = ",;\t| "
+_JSON_OPENING = re.compile(r"""\s*(\[\s*)?\{\s*(["']|$)|\s*\[\s*\]?\s*$""")
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?")
 
 _PAPER = (
@@ -50,6 +54,8 @@ _OTHER_FILES = {
     r"file pattern,field number": "the schema of the Google trace",
 }
 
+Rows = dict[int, list[str]]  # cells, by line
+
 
 class Lookalike(InputError):
     """The file is whole, and is known to be something else than a workload."""
@@ -66,6 +72,18 @@ class Layout:
     titles: Sequence[str] = ()
     first_row: Sequence[str] = ()
 
+    def blocks(self, notes: list[str]) -> Iterator[str]:
+        """The text from the first line of data on, in blocks of whole lines, none empty."""
+        skip = self.first_line - 1
+        for block in read_blocks(self.path, notes):
+            if skip:
+                lines = io.StringIO(block, newline="")
+                while skip and lines.readline():
+                    skip -= 1
+                block = lines.read()
+            if block:
+                yield block
+
 
 def recognise(path: Path, names: ColumnNames) -> Layout:
     if path.exists() and not (path.is_file() or path.is_dir()):
@@ -73,37 +91,14 @@ def recognise(path: Path, names: ColumnNames) -> Layout:
     head = _head(path)
     if not head:
         raise InputError(f"{path}: is empty")
-    opening = next((text for text in head.values() if not text.lstrip().startswith(("#", "//"))), "").lstrip()
-    if re.match(r"\{|\[\s*(\{|\]|$)", opening):
-        return Layout(path, "json")
-
-    nearest: tuple[tuple[int, bool, int], int, list[str]] | None = None
+    for line, text in islice(head.items(), _TITLE_ROWS):
+        if _JSON_OPENING.match(text):
+            return Layout(path, "json", first_line=line)
     for separator in _SEPARATORS:
-        above: list[str] = []
-        for line, text in head.items():
-            cells = _cells(text, separator)
-            if _is_data(cells):
-                if layout := _headerless(path, line, cells, separator, above):
-                    return layout
-                break
-            found = names.candidates(cells)
-            if all(ours in found for ours in REQUIRED) and not _is_title(line, head, separator, names):
-                return _table(path, line, cells, separator, names)
-            score = (len(found), len(cells) > 1, -line) if separator != " " else (0, False, -line)
-            if nearest is None or score > nearest[0]:
-                nearest = score, line, cells
-            above = cells
-
-    for pattern, what in _OTHER_FILES.items():
-        if re.match(pattern, opening):
-            raise Lookalike(f"{path}: is {what}, not a workload")
-    if nearest and (nearest[0][0] or nearest[0][1]):
-        _, line, cells = nearest
-        names.match(cells, f"{path}, line {line}")
-    raise InputError(
-        f"{path}, line {next(iter(head))}: no header, and the rows are neither Google's task_events nor one of "
-        f"the paper's task files; add a line that names the columns, at least {', '.join(REQUIRED)}"
-    )
+        rows = {line: _cells(text, separator) for line, text in head.items()}
+        if layout := _by_header(path, rows, separator, names) or _by_shape(path, rows, separator):
+            return layout
+    raise _unrecognised(path, head, names)
 
 
 def _head(path: Path) -> dict[int, str]:
@@ -120,7 +115,7 @@ def _head(path: Path) -> dict[int, str]:
 
 def _cells(text: str, separator: str) -> list[str]:
     try:
-        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True))[: MAX_COLUMNS + 1]
     except csv.Error:
         return []
 
@@ -136,50 +131,84 @@ def _shape(cells: Sequence[str]) -> str:
 
 def _is_data(cells: list[str]) -> bool:
     """A request has at least three numbers. So has the header 0,1,2,… that dataframe libraries write."""
-    if [cell for cell in cells if cell] == [
-        str(number) for number in range(max(len(cells) - cells.count(""), 5))
-    ]:
+    filled = [cell for cell in cells if cell]
+    if len(filled) > 5 and filled == [str(number) for number in range(len(filled))]:
         return False
     shape = _shape(cells)
     numbers = shape.count("W") + shape.count("F")
     return numbers >= 3 and numbers >= shape.count("T")
 
 
-def _is_title(line: int, head: dict[int, str], separator: str, names: ColumnNames) -> bool:
-    """A comment that lists the columns, above the real header."""
-    below = next((text for number, text in head.items() if number > line), "")
-    found = names.candidates(_cells(below, separator))
-    return all(ours in found for ours in REQUIRED)
+def _by_header(path: Path, rows: Rows, separator: str, names: ColumnNames) -> Layout | None:
+    def is_header(cells: list[str]) -> bool:
+        return names.candidates(cells).keys() >= set(REQUIRED)
+
+    for (line, titles), below in zip(rows.items(), [*list(rows.values())[1:], []], strict=True):
+        # A comment may list the columns above the real header.
+        if _is_data(titles) or not is_header(titles) or is_header(below):
+            continue
+        where = f"{path}, line {line}"
+        if len(titles) > MAX_COLUMNS:
+            raise InputError(f"{where}: has more columns than the limit of {MAX_COLUMNS:,}")
+        columns = names.match(titles, where)
+        if missing := [ours for ours in names.mapped if all(column.ours != ours for column in columns)]:
+            raise names.lacks(missing, titles, where)
+        return Layout(path, "table", separator, line + 1, len(titles), columns, titles)
+    return None
 
 
-def _table(path: Path, line: int, titles: list[str], separator: str, names: ColumnNames) -> Layout:
-    where = f"{path}, line {line}"
-    columns = names.match(titles, where)
-    if missing := [ours for ours in names.mapped if all(column.ours != ours for column in columns)]:
-        raise names.lacks(missing, titles, where)
-    return Layout(path, "table", separator, line + 1, len(titles), columns, titles)
-
-
-def _headerless(path: Path, line: int, cells: list[str], separator: str, above: list[str]) -> Layout | None:
-    """The formats that are known by the shape of their rows; `above` is the line before the first."""
-    shape = _shape(cells)
+def _by_shape(path: Path, rows: Rows, separator: str) -> Layout | None:
+    """The formats that have no header of their own."""
+    line = next((line for line, cells in rows.items() if _is_data(cells)), None)
+    if line is None:
+        return None
+    above = next((cells for number, cells in reversed(rows.items()) if number < line), [])
+    cells = rows[line]
     # A dataframe library writes its row numbers first, under an empty title.
     skip = int(len(above) == len(cells) > _TASK_EVENT_CELLS and not above[0] and all(above[1:]))
-    if re.fullmatch(_TASK_EVENT_SHAPE, shape[skip:]):
+    first, *next_few = islice((_shape(row[skip:]) for number, row in rows.items() if number >= line), 4)
+
+    def shaped(pattern: str) -> bool:
+        """A mistake in the first row gets its own message, if the next rows tell the format."""
+        matches = re.compile(pattern).fullmatch
+        return bool(matches(first) or (len(next_few) > 1 and all(map(matches, next_few))))
+
+    has_header = any(len(row) - row.count("") > len(cells) / 2 for at, row in rows.items() if at < line)
+    if shaped(_TASK_EVENT_SHAPE) and not (has_header and re.search("(?i)arrival|duration", "".join(above))):
         columns = tuple(Column(name, at + skip, f"the {name}") for name, at in _TASK_EVENTS.items())
-        return Layout(path, "google", separator, line, len(cells), columns, above, cells[skip:])
-    if len(above) - above.count("") > len(cells) / 2:
-        if len(cells) != 8 or not _is_hashed(cells):
-            return None  # a foreign table, whose header says more than its shape
-    elif re.fullmatch(_PAPER_SHAPE, shape):
-        return Layout(path, "paper", separator, line, len(cells), _PAPER)
+        return Layout(path, "google", separator, line, _TASK_EVENT_CELLS + skip, columns, above, cells[skip:])
+    if shaped(_PAPER_SHAPE) and not has_header:
+        width = len(_PAPER) + (not cells[-1].strip())  # the authors end each line with a comma
+        return Layout(path, "paper", separator, line, width, _PAPER)
     for pattern, table in _OTHER_GOOGLE_TABLES.items():
-        if re.fullmatch(pattern, shape) and (_is_hashed(cells) or "T" not in shape):
+        if shaped(pattern) and (_is_hashed(cells) or not (has_header or "T" in first)):
             raise Lookalike(
                 f"{path}: is the Google trace's {table} table, which has no tasks' demands; "
                 "use the parts of task_events, which `epos-fog trace fetch` downloads"
             )
     return None
+
+
+def _unrecognised(path: Path, head: dict[int, str], names: ColumnNames) -> InputError:
+    """What the file is instead, or what the line that looks most like a header lacks."""
+    first_line, opening = next(iter(head.items()))
+    for pattern, what in _OTHER_FILES.items():
+        if re.match(pattern, opening.lstrip()):
+            return Lookalike(f"{path}: is {what}, not a workload")
+    headers = []
+    for line, text in head.items():
+        splits = [_cells(text, separator) for separator in _SEPARATORS.strip(" ")]
+        if any(map(_is_data, [*splits, text.split()[:MAX_COLUMNS]])):
+            break
+        headers += [(line, cells) for cells in splits if len(cells) > 1]
+    if headers:
+        line, titles = max(headers, key=lambda header: (len(names.candidates(header[1])), len(header[1])))
+        missing = [ours for ours in REQUIRED if ours not in names.candidates(titles)]
+        return names.lacks(missing or REQUIRED, titles, f"{path}, line {line}")
+    return InputError(
+        f"{path}, line {first_line}: no header, and the rows are neither Google's task_events nor a task "
+        f"file of the paper; add a line that names the columns, at least {', '.join(REQUIRED)}"
+    )
 
 
 def _is_hashed(cells: list[str]) -> bool:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
+from analysis.text import shown
 from edge_agent.errors import InputError
 from emulator.scenario import Scenario
 from emulator.workloads.columns import ColumnNames
@@ -27,7 +28,8 @@ def load_workload(scenario: Scenario, nodes: Sequence[str] | None) -> Workload:
     notes: list[str] = []
     table = _synthetic(scenario, window) if SYNTHETIC in scenario.workload else _read(scenario, window, notes)
     table = complete(window.in_rounds(table), scenario, nodes, window.source, notes)
-    name = scenario.workload_name or _listed([Path(source).resolve().name for source in scenario.workload])
+    paths = map(Path, scenario.workload)
+    name = scenario.workload_name or _listed([shown(path.name or path.resolve().name) for path in paths])
     return Workload(table, table["round"][-1] + 1, name, notes, window.start_s)
 
 

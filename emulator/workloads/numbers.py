@@ -26,11 +26,13 @@ class Numbers:
     def __init__(self, separator: str) -> None:
         self._usual_marks = {".", ","} if separator == ";" else {"."}
         self._marks: dict[str, set[str]] = {}  # by column
+        self.grouped: dict[str, str] = {}  # by column, a number such as 1,234 that was read as thousands
 
     def amounts(self, columns: list[Cells]) -> list[pl.Series]:
         """Each column as numbers from 0 to MAX_AMOUNT, with null for an empty cell."""
-        values = [cells.text.cast(pl.Float64, strict=False) for cells in columns]
-        plain = all(v.null_count() == c.text.null_count() for v, c in zip(values, columns, strict=True))
+        values = [cells.values.cast(pl.Float64, strict=False) for cells in columns]
+        plain = all(v.null_count() == c.values.null_count() for v, c in zip(values, columns, strict=True))
+        # After a decimal comma, 1.234 is no longer plain.
         if not plain or any("," in marks for marks in self._marks.values()):
             texts = [self._study(cells) for cells in columns]
             values = [self._read(cells, text) for cells, text in zip(columns, texts, strict=True)]
@@ -60,16 +62,17 @@ class Numbers:
         cells.refuse(value.is_null() & text.is_not_null(), "which is not a number")
 
         either = text.str.contains(_EITHER).fill_null(False)
-        in_file = set().union(*self._marks.values()) or self._usual_marks
-        in_column = self._marks[cells.title]
+        shown = set().union(*self._marks.values())
+        # Where a file has both marks, only the column can tell.
+        marks = self._marks[cells.title] if len(shown) > 1 else shown
         for mark, other in _OTHER.items():
             doubtful = either & text.str.contains(mark, literal=True).fill_null(False)
-            if in_column == {other} == in_file:
-                value = readings[other].zip_with(doubtful, value)
-            elif in_column == {mark} or (
-                mark in in_file and (len(in_file) == 1 or in_file is self._usual_marks)
-            ):
+            if marks == {mark} or (not shown and mark in self._usual_marks):
                 value = readings[mark].zip_with(doubtful, value)
+            elif marks == {other}:
+                value = readings[other].zip_with(doubtful, value)
+                if doubtful.any():
+                    self.grouped.setdefault(cells.title, text.filter(doubtful)[0])
             else:
                 cells.refuse(
                     doubtful,
@@ -80,7 +83,7 @@ class Numbers:
 
 
 def whole_numbers(cells: Cells) -> pl.Series:
-    value = cells.text.cast(pl.Int64, strict=False)
+    value = cells.values.cast(pl.Int64, strict=False)
     if value.has_nulls():
         text = cells.trimmed()
         grouped = text.str.contains(r"^\d{1,3}(?:[\s.,'\u2019]\d{3})+$").fill_null(False)

@@ -2,40 +2,55 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
+from analysis.text import counted
 from edge_agent.errors import InputError
-from emulator.text import read_blocks
 from emulator.workloads.layout import Layout
 
-_BATCH_CHARS = 2**22
+_BATCH_CHARS = 2**23
 _DOS_END = "\x1a"
 
+Types = Mapping[str, type[pl.DataType]]
 
-def read_rows(layout: Layout, notes: list[str]) -> Iterator[pl.DataFrame]:
-    """Tables of `line` and the layout's columns as text. Blank rows and comments are left out."""
-    batches = _batches(layout, notes)
+
+def read_rows(layout: Layout, types: Types, notes: list[str]) -> Iterator[pl.DataFrame]:
+    """Tables of `line` and the layout's columns. Blank rows and comments are left out.
+
+    Columns are text, except that those in `types` come parsed for as long as the file is clean.
+    """
+    batches = _read_ahead(_batches(layout, notes))
     line = layout.first_line
     for text in batches:
-        rows = _plain_rows(text, layout, line)
-        if rows is not None:
+        if data := _regular(text, layout):
+            try:
+                rows = _regular_rows(data, layout, types, line)
+            except pl.exceptions.PolarsError:
+                types = {}
+                rows = _regular_rows(data, layout, types, line)
             line += len(rows)
         else:
+            types = {}
             rows, line = _any_rows(text, batches, layout, line)
         if len(rows := _without_filler(rows, layout)):
             yield rows
 
 
+def _read_ahead(batches: Iterator[str]) -> Iterator[str]:
+    """Unpack the next batch while this one is parsed: zlib and polars both let go of the interpreter."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, "")
+        while text := coming.result():
+            coming = reader.submit(next, batches, "")
+            yield text
+
+
 def _batches(layout: Layout, notes: list[str]) -> Iterator[str]:
-    skip, held, size = layout.first_line - 1, [], 0
-    for block in read_blocks(layout.path, notes):
-        if skip:
-            lines = io.StringIO(block, newline="")
-            while skip and lines.readline():
-                skip -= 1
-            block = lines.read()
+    held, size = [], 0
+    for block in layout.blocks(notes):
         held.append(block)
         size += len(block)
         if size >= _BATCH_CHARS:
@@ -45,23 +60,26 @@ def _batches(layout: Layout, notes: list[str]) -> Iterator[str]:
         yield "".join(held).rstrip(_DOS_END)
 
 
-def _plain_rows(text: str, layout: Layout, line: int) -> pl.DataFrame | None:
-    """The quick way, for text with no quotes in which every line has all its cells; else None."""
-    separator = layout.separator
-    if '"' in text or separator == " " or ("\r" in text and text.count("\r") != text.count("\r\n")):
+def _regular(text: str, layout: Layout) -> bytes | None:
+    """The text under a header of positions, if it has no quotes and every line has all its cells."""
+    separator, width = layout.separator, layout.width
+    if separator == " ":
         return None
-    header = separator.join(map(str, range(layout.width)))
-    try:
-        cells = pl.read_csv(
-            f"{header}\n{text}".encode(), separator=separator, infer_schema=False, quote_char=None
-        )
-    except pl.exceptions.PolarsError:
-        return None  # a line has too many cells
-    if text.count(separator) != (layout.width - 1) * len(cells):
-        return None  # polars fills a line that has too few
-    return cells.select(pl.col(str(c.position)).alias(c.ours) for c in layout.columns).with_row_index(
-        "line", line
+    end = "\r\n" if "\r" in text else "\n"
+    header = separator.join(map(str, range(width)))
+    data = f"{header}{end}{text}{'' if text.endswith(end) else end}".encode()
+    skeleton = data.translate(None, bytes(set(range(256)) - set(f'{separator}"\r\n'.encode())))
+    bones = f"{separator * (width - 1)}{end}".encode()
+    return data if skeleton == bones * (len(skeleton) // len(bones)) else None
+
+
+def _regular_rows(data: bytes, layout: Layout, types: Types, line: int) -> pl.DataFrame:
+    parsed = {str(c.position): types[c.ours] for c in layout.columns if c.ours in types}
+    cells = pl.scan_csv(
+        data, separator=layout.separator, quote_char=None, infer_schema=False, schema_overrides=parsed
     )
+    named = cells.select(pl.col(str(c.position)).alias(c.ours) for c in layout.columns)
+    return named.collect().with_row_index("line", line)
 
 
 def _any_rows(text: str, later: Iterator[str], layout: Layout, first: int) -> tuple[pl.DataFrame, int]:
@@ -110,7 +128,7 @@ def _any_rows(text: str, later: Iterator[str], layout: Layout, first: int) -> tu
 
 def _is_filler(row: list[str], least: int) -> bool:
     text = "".join(row).strip()
-    return not text or (len(row) < least and text.startswith("#"))
+    return not text or (len(row) < least and text.startswith(("#", "```")))
 
 
 def _check_long_rows(layout: Layout, numbers: list[int], rows: list[list[str]]) -> None:
@@ -129,15 +147,18 @@ def _ragged(layout: Layout, line: int, row: list[str]) -> InputError:
         else "the line is cut off, or a separator is missing"
     )
     return InputError(
-        f"{layout.path}, line {line}: has {len(row)} cells, where {layout.width} are expected; {mend}"
+        f"{layout.path}, line {line}: has {counted(len(row), 'cell')} instead of {layout.width}; {mend}"
     )
 
 
 def _without_filler(rows: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     """Drop the rows that a spreadsheet padded to full width, and the headers of files that were joined."""
-    if not rows["memory"].cast(pl.Float64, strict=False).has_nulls():
+    required = rows["time" if layout.kind == "google" else "memory"]
+    if not required.cast(pl.Float64, strict=False).has_nulls():
         return rows
-    cells = {c.position: pl.col(c.ours).fill_null("").str.strip_chars() for c in layout.columns}
+    cells = {
+        c.position: pl.col(c.ours).cast(pl.String).fill_null("").str.strip_chars() for c in layout.columns
+    }
     blank = pl.all_horizontal(
         (cell == "") | cell.str.starts_with("#") if position == 0 else cell == ""
         for position, cell in cells.items()

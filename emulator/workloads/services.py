@@ -25,7 +25,9 @@ def service_of(deadline_ms: pl.Series) -> pl.Series:
     """The first service of the row whose deadline is nearest by ratio."""
     deadlines = np.array(sorted(_BY_DEADLINE_MS))
     nearest = np.searchsorted(np.sqrt(deadlines[:-1] * deadlines[1:]), deadline_ms.to_numpy())
-    return pl.Series("service", [_BY_DEADLINE_MS[ms][0] for ms in deadlines]).gather(nearest)
+    return pl.Series("service", [_BY_DEADLINE_MS[ms][0] for ms in deadlines]).gather(
+        pl.Series(nearest).set(deadline_ms.is_null(), None)
+    )
 
 
 def with_deadlines(table: pl.DataFrame, draws: Draws) -> pl.DataFrame:

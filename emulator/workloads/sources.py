@@ -21,7 +21,10 @@ def find_files(sources: Sequence[str], names: ColumnNames, notes: list[str]) -> 
         if not source.strip():
             raise InputError("--workload is empty; give `synthetic`, a file or a folder")
         path = Path(source)
-        layouts += _in_folder(path, names, notes) if path.is_dir() else [recognise(path, names)]
+        try:
+            layouts += _in_folder(path, names, notes) if path.is_dir() else [recognise(path, names)]
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
     seen = set()
     for layout in layouts:
@@ -43,10 +46,7 @@ def _in_folder(folder: Path, names: ColumnNames, notes: list[str]) -> list[Layou
     """Google's parts if it has any, else its tables. Other files are passed over, but no broken one is."""
     if (folder / "task_events").is_dir():
         folder /= "task_events"
-    try:
-        files = {p for p in folder.iterdir() if not p.is_dir() and not p.name.startswith((".", "~$"))}
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    files = {path for path in folder.iterdir() if not path.is_dir() and not path.name.startswith((".", "~$"))}
     if len(files) > MAX_FILES:
         raise InputError(f"{folder}: holds {len(files):,} files, and the limit is {MAX_FILES:,}")
     files -= {folder / CHECKSUMS}

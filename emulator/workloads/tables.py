@@ -1,12 +1,16 @@
 """Files with a request in each row: our CSV, JSON Lines and the paper's task files."""
 
+import math
+import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from analysis.cells import unguarded
+from analysis.text import shown
 from edge_agent import limits
+from edge_agent.errors import InputError
 from emulator.workloads.cells import Cells
 from emulator.workloads.columns import MICROSECONDS, REQUIRED, TIME_UNITS, Column, ColumnNames, listed
 from emulator.workloads.dates import Dates, is_dated
@@ -16,19 +20,31 @@ from emulator.workloads.numbers import MAX_AMOUNT, Numbers
 from emulator.workloads.rows import read_rows
 from emulator.workloads.services import service_of
 from emulator.workloads.window import Window
-from emulator.workloads.workload import TEXTS
+from emulator.workloads.workload import COLUMNS, TEXTS
+
+_TOTAL = re.compile(r"(?i)(grand )?(total|sum|summe|gesamt)s?:?")
+_SPREADSHEET_DAYS = (40_000, 55_000)  # since 1900, for the years 2009 to 2050
+_NUMERIC = {name: pl.Float64 for name in COLUMNS if name not in TEXTS}
 
 
 def read_tables(
     layouts: Sequence[Layout], names: ColumnNames, window: Window, notes: list[str]
 ) -> pl.DataFrame:
     """The requests inside the window, with their `file` and `line`. Every row is checked, inside or not."""
-    files = pl.Enum([str(layout.path) for layout in layouts])
+    files = {layout.path: shown(str(layout.path)) for layout in layouts}
     table = window.sift(
-        requests.with_columns(file=pl.lit(str(layout.path), files))
+        requests.with_columns(file=pl.lit(files[layout.path], pl.Enum(list(files.values()))))
         for layout in layouts
         for requests in _TableReader(layout, names, notes).batches()
     )
+    arrival_s = table["arrival_s"].to_numpy()
+    if (
+        _SPREADSHEET_DAYS[0]
+        < arrival_s.min()
+        < arrival_s.max()
+        < min(arrival_s.min() + 32, _SPREADSHEET_DAYS[1])
+    ):
+        notes.append("Arrivals are read as seconds. If they are a spreadsheet's dates, format them as such.")
     if len(table) < window.seen:
         notes.append(f"Kept the {len(table):,} of {window.seen:,} requests that arrive {window}.")
     return table.sort("file", "line", maintain_order=True)
@@ -37,7 +53,7 @@ def read_tables(
 class _TableReader:
     def __init__(self, layout: Layout, names: ColumnNames, notes: list[str]) -> None:
         self._layout, self._names, self._notes = layout, names, notes
-        self._path: Path = layout.path
+        self._path = layout.path
         self._numbers = Numbers(layout.separator)
         self._dates = Dates()
         self._dated: bool | None = None
@@ -46,14 +62,18 @@ class _TableReader:
         layout = self._layout
         titles = dict.fromkeys(layout.titles)
         if layout.kind == "json":
-            batches = read_json_rows(self._path, self._names, titles, self._notes)
+            batches = read_json_rows(layout, self._names, titles, self._notes)
         else:
-            batches = ((layout.columns, rows) for rows in read_rows(layout, self._notes))
+            batches = ((layout.columns, rows) for rows in read_rows(layout, _NUMERIC, self._notes))
         used: dict[Column, None] = {}
+        all_cpu = 0.0
         for columns, rows in batches:
             used |= dict.fromkeys(columns)
-            yield self._requests(columns, rows)
+            requests = self._requests(columns, rows)
+            all_cpu += requests["cpu"].sum()
+            yield requests
         if used:
+            self._check_for_total(requests.row(-1, named=True), all_cpu)
             self._account_for(list(used), list(titles))
 
     def _requests(self, columns: Sequence[Column], rows: pl.DataFrame) -> pl.DataFrame:
@@ -71,6 +91,9 @@ class _TableReader:
             cells[name].refuse(values[name].is_null(), "and every request needs it")
         if self._layout.kind == "paper":
             values["service"] = service_of(values["deadline_ms"])
+            values["id"] = values["id"].str.replace(r"[.,]0$", "")  # as a dataframe library saves it
+        elif "service" in values:
+            values["service"] = values["service"].str.normalize("NFC")  # macOS writes é as e and an accent
         return pl.DataFrame({"line": rows["line"], **values})
 
     def _texts(self, cells: Cells) -> pl.Series:
@@ -82,6 +105,14 @@ class _TableReader:
         )
         return text
 
+    def _check_for_total(self, last: dict[str, Any], all_cpu: float) -> None:
+        """A spreadsheet's row of sums has all that a request needs."""
+        labelled = any(_TOTAL.fullmatch(last.get(name) or "") for name in TEXTS)
+        if labelled and last["cpu"] and math.isclose(2 * last["cpu"], all_cpu, rel_tol=0.01):
+            raise InputError(
+                f"{self._path}, line {last['line']}: is a row of totals, not a request; remove it"
+            )
+
     def _account_for(self, used: list[Column], titles: list[str]) -> None:
         """Say what was assumed. The keys of JSON objects are only known now."""
         if missing := [ours for ours in self._names.mapped if all(column.ours != ours for column in used)]:
@@ -89,6 +120,8 @@ class _TableReader:
         said = []
         if self._layout.kind == "paper":
             said.append("read as one of the paper's task files; services are named by their deadline")
+        for title, number in self._numbers.grouped.items():
+            said.append(f"{number} in {listed([title])} is read as {number[:-4]}{number[-3:]}")
         if self._dated:
             said.append("arrivals are dates, counted in seconds since 1970 UTC")
         if self._dates.unsettled:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from edge_agent.errors import InputError
 from emulator.scenario import MAX_ROUNDS, Scenario
+from emulator.workloads.numbers import MAX_AMOUNT
 
 MAX_REQUESTS = 5_000_000
 _NARROW = "choose a shorter window with --start and --rounds"
@@ -22,6 +23,8 @@ class Window:
     """
 
     def __init__(self, scenario: Scenario, source: str) -> None:
+        if abs(scenario.start or 0) > MAX_AMOUNT:
+            raise InputError(f"--start {scenario.start:g}: is past the limit of {MAX_AMOUNT:g} seconds")
         self.source = source
         self.interval_s = scenario.interval
         self._start_s = scenario.start
@@ -87,8 +90,8 @@ class Window:
         rounds = arrival_s // self.interval_s
         if rounds.max() >= MAX_ROUNDS:
             raise InputError(
-                f"{self.source}: {self._span()}, which makes {rounds.max() + 1:,.0f} rounds, and the limit is "
-                f"{MAX_ROUNDS:,}; see that arrivals are in seconds, raise --interval, or {_NARROW}"
+                f"{self.source}: {self._span()}, which makes {rounds.max() + 1:,.0f} rounds, and the "
+                f"limit is {MAX_ROUNDS:,}; see that arrivals are in seconds, raise --interval, or {_NARROW}"
             )
         return table.with_columns(arrival_s=arrival_s, round=rounds.astype(np.int64))
 
