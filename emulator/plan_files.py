@@ -5,10 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from analysis.text import counted
 from edge_agent import limits
 from edge_agent.errors import InputError
 from edge_agent.network import Floats
-from emulator.text import counted, quoted, read_lines
+from emulator.text import quoted, read_lines
 
 LINE_CHARS = 2**22
 VALUES = 2**28  # in all the plans read: 2 GiB

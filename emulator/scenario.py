@@ -142,6 +142,9 @@ class Scenario(Settings):
             return
         raise problem  # out here it carries no ValidationError, which would hold a broker's password
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a Scenario does not change; use scenario.replace({name}=…)")
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed, checked like a new one."""
         given = by_setting_name({name: getattr(self, name) for name in self.model_fields_set})

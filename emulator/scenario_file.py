@@ -25,6 +25,8 @@ def load_scenario(path: Path | None, overrides: dict[str, Any], notes: list[str]
     flags = by_setting_name({name: value for name, value in overrides.items() if value is not None})
     file = TomlFile(path, notes) if path else None
     settings = _settings(file) if file else {}
+    if file and not settings and notes is not None:
+        notes.append(f"{path}: holds no settings, so the defaults apply.")
     if file and "grid" in settings:
         raise file.error(("grid",), "a [grid] describes many runs; give this file to `epos-fog sweep`")
     try:

@@ -99,8 +99,8 @@ def shown(value: object) -> str:
 def _unknown(key: Key, value: object, model: type[BaseModel]) -> str:
     name, known = str(key[-1]), _keys(model)
     if len(key) > 1:
-        annotation = model.model_fields[str(key[0])].annotation
-        top_level, known = known, _keys((*get_args(annotation), annotation)[0])
+        table: Any = model.model_fields[str(key[0])].annotation  # a model, or a tuple of them
+        top_level, known = known, _keys(next(iter(get_args(table)), table))
         if setting_name(name) in top_level:
             return f"is not a key of {key[0]}; in a file, move it above the first [table]"
     elif isinstance(value, dict) and set(value) & set(known) and not _nearest(name, known):

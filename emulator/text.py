@@ -58,10 +58,6 @@ def quoted(value: object) -> str:
     return text if len(text) <= _QUOTED_CHARS else f"{text[:_QUOTED_CHARS]}…"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 @contextmanager
 def open_bytes(path: Path) -> Iterator[BinaryIO]:
     """The file's bytes, unpacked if they are gzip, whatever the file is called."""
@@ -142,6 +138,13 @@ def _line_ends(text: str) -> int:
     return text.count("\n") or text.count("\r")
 
 
+def _mostly_utf8(data: bytes) -> bool:
+    """A code page's letters seldom pair up as UTF-8 by chance, so this is UTF-8 with a stray byte."""
+    text = data.decode("utf-8", "replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return beyond_ascii >= 2 * text.count("\ufffd")
+
+
 def _gzip_trouble(error: Exception) -> str:
     state = "cut off" if isinstance(error, EOFError) else f"damaged ({error})"
     return f"the gzip data is {state}; download or copy the file again"
@@ -218,7 +221,7 @@ class _Decoder:
             raise unreadable from None
         if b"\0" in data:
             raise InputError(f"{self._path}: holds binary data; expected text") from None
-        if not (self._declared or before.isascii()):
+        if not self._declared and (not before.isascii() or _mostly_utf8(data)):
             raise unreadable from None
         code_page = self._declared or _ASSUMED_CODE_PAGE
         try:

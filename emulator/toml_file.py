@@ -47,7 +47,7 @@ class TomlFile:
 
     def error(self, key: Key, message: str) -> InputError:
         """With the line of the key, or else of the nearest table or list that holds it."""
-        wanted = tuple(setting_name(part) if isinstance(part, str) else part for part in key)
+        wanted = tuple(setting_name(part) if isinstance(part, str) else part for part in key if part != 0)
         lines = self._key_lines()
         for length in range(len(wanted), 0, -1):
             if line := lines.get(wanted[:length]):
@@ -64,7 +64,8 @@ class TomlFile:
             key: Key = tuple(setting_name(part.strip("\"' \t")) for part in (match[2] or match[3]).split("."))
             if match[1] == "[[":
                 repeats[key] += 1
-                key = (*key, repeats[key] - 1)
+                if repeats[key] > 1:  # the first has no number, so that a lone [table] is found too
+                    key = (*key, repeats[key] - 1)
             if match[1]:
                 table = key
             else:

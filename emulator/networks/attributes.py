@@ -23,10 +23,11 @@ LONGITUDE_NAMES = ("longitude", "lon", "lng", "long")
 NODE_NAMES = ("label", "tier", "cpu", "memory", "storage", "wanms", *LATITUDE_NAMES, *LONGITUDE_NAMES)
 
 _READ = frozenset((*NODE_NAMES, *LATENCY_NAMES))
-_RELATED = re.compile(r"cpu|cores|mem|^ram|disk|storage|cloud|^wan|latenc|delay|rtt|^weight|^dist|^length")
+_RELATED = re.compile(r"cpu|cores|mem|^ram|disk|storage|capac|cloud|^wan|latenc|delay|rtt|^weight|^dist")
 _UNFIT_FOR_A_NAME = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s?(ms|us|µs|s)", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"\d{1,3}([,.'\s])\d{3}(\1\d{3})*(?!\1)[.,]\d+")  # the decimals tell the marks apart
 
 
 @lru_cache(maxsize=1024)
@@ -59,11 +60,14 @@ def node_name(text: str) -> str:
 
 
 def number(name: str, value: object, least: float = 0.0, most: float = LARGEST) -> float:
-    if isinstance(value, str) and "," in value and _THOUSANDS.fullmatch(value := value.strip()):
-        either = f"{value.replace(',', '')} or {value.replace(',', '.')}"
-        raise ValueError(f"{name} {quoted(value)} is ambiguous; write {either}")
+    text = str(value).strip()
+    if "," in text and _THOUSANDS.fullmatch(text):
+        either = f"{text.replace(',', '')} or {text.replace(',', '.')}"
+        raise ValueError(f"{name} {quoted(text)} is ambiguous; write {either}")
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
     try:
-        result = float(str(value).replace(",", ".").replace("−", "-"))
+        result = float(text.replace(",", ".").replace("−", "-"))
     except ValueError:
         result = math.nan
     if math.isnan(result):

@@ -24,6 +24,6 @@ def default_capacities(degree: Ints, is_cloud: Bools) -> Floats:
     fog = by_degree[~is_cloud[by_degree]]
     if len(fog):
         by_percentile = np.array([size for percent, size in _MIX for _ in range(percent)])
-        size = by_percentile[100 * np.arange(len(fog)) // len(fog)]
+        size = by_percentile[(100 * np.arange(len(fog)) + 50) // len(fog)]
         capacity[fog] = size * (FOG_TOTAL / size.sum(axis=0))
     return capacity

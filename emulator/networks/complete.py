@@ -8,11 +8,12 @@ from itertools import islice
 
 import numpy as np
 
+from analysis.text import counted
 from edge_agent.network import RESOURCES, Bools, Floats, Ints, Network
 from emulator.networks import attributes, capacities
 from emulator.networks.draft import Draft, Node
 from emulator.networks.shape import Latencies, connected_graph
-from emulator.text import counted, quoted
+from emulator.text import quoted
 
 LATENCY_MS = 1.0
 WAN_MS = 25.0

@@ -82,8 +82,11 @@ class Draft:
             if (name := self.attribute_names.get(written)) is None:
                 name = attributes.plain(written) if attributes.is_read(written) else ""
                 self.attribute_names[written] = name
-            if name and not attributes.is_blank(value) and stated.setdefault(name, value) not in (value,):
+            if not name or attributes.is_blank(value):
+                continue
+            if name in stated and stated[name] != value and name != "label":
                 raise ValueError(f"{written} is given twice, as {quoted(stated[name])} and {quoted(value)}")
+            stated[name] = value
         return stated
 
 

@@ -4,20 +4,26 @@ import csv
 import re
 from dataclasses import dataclass
 
+from analysis.text import counted
+from edge_agent import limits
 from emulator.networks.attributes import LATENCY_NAMES, plain
 from emulator.networks.draft import Draft
-from emulator.text import LINE_CHARS, counted, quoted
+from emulator.text import LINE_CHARS, quoted
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_SEPARATORS = "\t;,| "
 _SAMPLE_LINES = 200
 _TITLE_LINES = 20
+_MOST_LINES = 3 * limits.LINKS
 
 _SOURCE = re.compile(r"(source|src|from|start|origin)(node)?(id|name)?|(node|end|endpoint|site)[1a]")
 _TARGET = re.compile(r"(target|dst|dest|destination|to|end)(node)?(id|name)?|(node|end|endpoint|site)[2b]")
 _TAKEN_AS_LATENCY = ("weight", "ms")  # an edge list's third column, by other names
-_NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*+(e[-+]?\d+)?\s?(ms|us|µs|s)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,]*+(e[-+]?\d+)?\s?(ms|us|µs|s)?", re.IGNORECASE)
 _COMMENT = re.compile(r"#|%( |$)|%%|//|sep=.$")
-_END_COMMENT = re.compile(r'\s#(\s[^"]*)?$')
+_AFTER_WORDS = re.compile(r'^(\s*+\S++\s++\S++(?:\s++[^\s#"]++)*+)\s++#[^"]*$')  # a comment that ends a line
+_AFTER_CELLS = re.compile(r"([,;|\t] *+[\d.]++)\s++#[^,;|\t]*$")
+_NAME_NOT_SPACED = re.compile(r"\s*+(\S++\s++)?[^\s,;|]*+[,;|]|\S++\t++\S++ ++\S")
+_STARTS_WITH_NAME = re.compile(r'\n(?=[\w"])')
 _WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _DICTIONARY = re.compile(r"""\{(\}|['"].*\})$""")  # networkx's write_edgelist puts the attributes so
 _ENTRY = re.compile(r"""['"]([^'"]*)['"]: *(?:np\.\w+\()?['"]?([^,'")}]*)""")
@@ -56,6 +62,10 @@ def read_edge_list(text: str, draft: Draft) -> None:
 
 def _lines(text: str, draft: Draft) -> tuple[list[Line], list[Line]]:
     """The lines that hold something, and the comments that could be links from a node such as `#1`."""
+    if text.count("\n") > limits.LINKS:
+        draft.check_size(links=len(_STARTS_WITH_NAME.findall(text)) - _TITLE_LINES)
+    if text.count("\n") > _MOST_LINES:
+        raise draft.error(None, f"has more than the limit of {_MOST_LINES:,} lines")
     lines: list[Line] = []
     comments: list[Line] = []
     for number, line in enumerate(text.split("\n"), 1):
@@ -64,19 +74,22 @@ def _lines(text: str, draft: Draft) -> tuple[list[Line], list[Line]]:
         if not (content := line.strip()).strip(',;|"\t '):
             continue
         if not _COMMENT.match(content):
-            lines.append((number, _END_COMMENT.sub("", line) if "#" in line else line))
+            lines.append((number, line))
         elif content[0] == "#" and content[1:2].strip("# \t"):
             comments.append((number, line))
     return lines, comments
 
 
 def _links_among(comments: list[Line], lines: list[Line], layout: _Layout, draft: Draft) -> list[Line]:
-    names = {cell for _, line in lines if "#" in line for cell in _cells(line, layout.separator)}
+    names = {cell for _, line in lines for cell in _cells(line, layout.separator)}
+    is_table = layout.header_line and layout.separator != " "
     links: list[Line] = []
     skipped: list[Line] = []
     for number, line in comments:
         if number > layout.header_line and _is_link(line, layout):
-            (links if _cells(line, layout.separator)[0] in names else skipped).append((number, line))
+            first = _cells(line, layout.separator)[0]
+            is_name = first in names or (is_table and first[1:] not in names)
+            (links if is_name else skipped).append((number, line))
     if skipped:
         draft.note(
             f"took {counted(len(skipped), 'line')} starting with # as comments, the first being line "
@@ -86,23 +99,38 @@ def _links_among(comments: list[Line], lines: list[Line], layout: _Layout, draft
 
 
 def _layout(sample: list[Line]) -> _Layout:
-    for number, line in sample[:_TITLE_LINES]:
-        for separator in _SEPARATORS:
-            if layout := _header(_cells(line, separator), separator, number):
-                return layout
-    layouts = [_Layout(separator) for separator in _SEPARATORS]
-    spaced = layouts[-1]
-    # Both `a b 1,5` and `a b<tab>5` also split in two at the other mark.
-    if all(_is_link(line, spaced) for _, line in sample) and not any(
-        re.search(r"[,;|]", " ".join(line.split()[:2])) or re.match(r"\S+\t+\S+ ", line) for _, line in sample
+    headers = [
+        layout
+        for number, line in sample[:_TITLE_LINES]
+        for separator in _SEPARATORS
+        if (layout := _header(_cells(line, separator), separator, number))
+        and not _names_nodes(layout, sample)
+    ]
+    if headers:
+        # A title such as "Links from A to B" passes for a header too, but fits no rows.
+        return max(headers, key=lambda layout: _rows_that_fit(layout, sample[_TITLE_LINES:] or sample[-1:]))
+    # Both `a b 1,5` and `a b<tab>5` would also split in two at the other mark.
+    spaced = _Layout(" ")
+    if _rows_that_fit(spaced, sample) == len(sample) and not any(
+        _NAME_NOT_SPACED.match(line) for _, line in sample
     ):
         return spaced
-    return max(layouts, key=lambda layout: sum(_is_link(line, layout) for _, line in sample))
+    return max(map(_Layout, _SEPARATORS), key=lambda layout: _rows_that_fit(layout, sample))
+
+
+def _rows_that_fit(layout: _Layout, sample: list[Line]) -> int:
+    return sum(_is_link(line, layout) for _, line in sample)
+
+
+def _names_nodes(header: _Layout, sample: list[Line]) -> bool:
+    """Whether this is no header but a link, between nodes called `src` and `dst`, say."""
+    others = (_cells(line, header.separator) for number, line in sample if number != header.header_line)
+    return len(header.columns) == 2 and any(name in row[:2] for row in others for name in header.columns)
 
 
 def _header(cells: list[str], separator: str, line: int) -> _Layout | None:
     names = [plain(cell) for cell in cells]
-    if any(_NUMBER.fullmatch(cell) for cell in cells):
+    if any(_NUMBER.fullmatch(cell) or "{" in cell for cell in cells):
         return None
     if not any(name in LATENCY_NAMES for name in names):
         cells = ["latency_ms" if plain(cell) in _TAKEN_AS_LATENCY else cell for cell in cells]
@@ -116,6 +144,8 @@ def _header(cells: list[str], separator: str, line: int) -> _Layout | None:
 
 
 def _cells(line: str, separator: str) -> list[str]:
+    if "#" in line:
+        line = (_AFTER_WORDS if separator == " " else _AFTER_CELLS).sub(r"\1", line)
     if '"' not in line:
         cells = line.split(None if separator == " " else separator)
     elif separator == " ":

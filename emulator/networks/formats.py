@@ -21,7 +21,7 @@ Reader = Callable[[str, Draft], None]
 _BY_CONTENT: tuple[tuple[str, Reader], ...] = (
     (r"\A<(\?xml|!|(\w+:)?graphml)", read_graphml),
     (r"""\A(\{\s*["'}]|\[\s*[\[{\]])""", read_node_link),
-    (r"(?i)\A[^{]*?\bgraph\s*+\[", read_gml),
+    (r'(?i)\A(?:[^{"#]|"[^"]*+"|#.*+)*?\bgraph\s*+\[', read_gml),
 )
 _BY_SUFFIX: dict[str, Reader] = {
     ".graphml": read_graphml,

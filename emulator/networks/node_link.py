@@ -58,7 +58,7 @@ def read_node_link(text: str, draft: Draft) -> None:
 def _item_lines(text: str, draft: Draft) -> list[list[int]]:
     """For each container in the top-level one, the lines on which the containers in that begin."""
     lines: list[list[int]] = []
-    depth, line, counted_to = 0, 1, 0
+    depth, line, counted_to, of_nodes = 0, 1, 0, False
     for match in _UP_TO_A_BRACKET.finditer(text):
         if match[1] in ("]", "}"):
             depth -= 1
@@ -69,9 +69,11 @@ def _item_lines(text: str, draft: Draft) -> list[list[int]]:
             draft.check_size(depth=depth, line=line)
             if depth == 2:
                 lines.append([])
+                of_nodes = match[0].rpartition(":")[0].endswith('"nodes"')
             elif depth == 3:
                 lines[-1].append(line)
-                draft.check_size(links=len(lines[-1]), line=line)
+                count = len(lines[-1])
+                draft.check_size(nodes=count if of_nodes else 0, links=0 if of_nodes else count, line=line)
         else:
             break  # the end, or a string without one, which the parser will report
     return lines

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
+from analysis.text import counted
 from emulator.networks.draft import Draft, Node
-from emulator.text import counted, quoted
+from emulator.text import quoted
 
 Latencies = dict[tuple[int, int], float | None]  # by the numbers of a link's nodes, the lower first
 
