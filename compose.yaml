@@ -1,0 +1,212 @@
+# A broker, 7 agents and a replay. Written by `epos-fog deploy`; put changes in .env or compose.override.yaml.
+#
+#   docker compose up
+#   docker compose logs --follow | epos-fog tail --level info
+#   docker compose exec broker accounts password observer
+
+x-logging: &logging
+  driver: json-file
+  options: {max-size: 10m, max-file: "3"}
+
+x-container: &container
+  image: ${EPOS_FOG_IMAGE:-epos-fog:local}
+  pull_policy: never
+  init: true
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  logging: *logging
+
+x-agent: &agent
+  <<: *container
+  command: [agent]
+  restart: unless-stopped
+  depends_on:
+    image: {condition: service_started}
+    broker: {condition: service_healthy}
+
+x-settings: &settings
+  EPOS_FOG_BROKER: "mqtt://broker:1883"
+  EPOS_FOG_CLUSTER: "default"
+  EPOS_FOG_TOPOLOGY: /input/topology.graphml
+  EPOS_FOG_PASSWORD_FILE: /login/password
+  PYTHONPATH: /input
+  # These come from the shell or from .env, if they are set there.
+  EPOS_FOG_INTERVAL:
+  EPOS_FOG_STRATEGY:
+  EPOS_FOG_HOPS:
+  EPOS_FOG_LAMBDA:
+  EPOS_FOG_PLANS:
+  EPOS_FOG_ITERATIONS:
+  EPOS_FOG_CHILDREN:
+  EPOS_FOG_SEED:
+  EPOS_FOG_NO_NORMALIZE:
+  EPOS_FOG_HANDLER:
+  EPOS_FOG_SPEED:
+
+services:
+  # Builds the others' image, once, and runs nothing.
+  image:
+    image: ${EPOS_FOG_IMAGE:-epos-fog:local}
+    build:
+      context: .
+      args:
+        PYTHON_IMAGE: ${EPOS_FOG_PYTHON_IMAGE:-python:3.11-slim}
+    scale: 0
+
+  broker:
+    image: ${EPOS_FOG_MOSQUITTO_IMAGE:-eclipse-mosquitto:2.0}
+    entrypoint: [sh, /mosquitto/config/start]
+    init: true
+    restart: unless-stopped
+    logging: *logging
+    ports:
+      - "127.0.0.1:${EPOS_FOG_PORT:-1883}:1883"
+    healthcheck:
+      # Whether port 1883 is open. Connecting to it would fill the log.
+      test: [CMD, grep, -Eq, ":075B 0+:0000 0A", /proc/net/tcp]
+      interval: 2s
+      retries: 30
+    volumes:
+      - ./broker_config:/mosquitto/config:ro
+      - ./broker_config/accounts:/usr/local/bin/accounts:ro
+      - accounts:/accounts
+      - replay-login:/accounts/replay
+      - agent-cloud-login:/accounts/agent-cloud
+      - agent-fog-1-login:/accounts/agent-fog-1
+      - agent-fog-2-login:/accounts/agent-fog-2
+      - agent-fog-3-login:/accounts/agent-fog-3
+      - agent-fog-4-login:/accounts/agent-fog-4
+      - agent-fog-5-login:/accounts/agent-fog-5
+      - agent-fog-6-login:/accounts/agent-fog-6
+
+  replay:
+    <<: *container
+    command: [replay, --topology, /input/topology.graphml, --workload, /input/workload.csv]
+    environment:
+      <<: *settings
+      EPOS_FOG_USERNAME: replay
+    healthcheck: {disable: true}
+    volumes:
+      - ./examples/live:/input:ro
+      - replay-login:/login:ro
+    depends_on:
+      agent-cloud: {condition: service_healthy}
+      agent-fog-1: {condition: service_healthy}
+      agent-fog-2: {condition: service_healthy}
+      agent-fog-3: {condition: service_healthy}
+      agent-fog-4: {condition: service_healthy}
+      agent-fog-5: {condition: service_healthy}
+      agent-fog-6: {condition: service_healthy}
+
+  agent-cloud:
+    <<: *agent
+    environment:
+      <<: *settings
+      EPOS_FOG_NODE: "cloud"
+      EPOS_FOG_USERNAME: agent-cloud
+      EPOS_FOG_LOG_FILE: /var/log/epos-fog/agent-cloud.jsonl
+    volumes:
+      - ./examples/live:/input:ro
+      - agent-cloud-login:/login:ro
+      - agent-cloud-state:/var/lib/epos-fog
+      - logs:/var/log/epos-fog
+
+  agent-fog-1:
+    <<: *agent
+    environment:
+      <<: *settings
+      EPOS_FOG_NODE: "fog-1"
+      EPOS_FOG_USERNAME: agent-fog-1
+      EPOS_FOG_LOG_FILE: /var/log/epos-fog/agent-fog-1.jsonl
+    volumes:
+      - ./examples/live:/input:ro
+      - agent-fog-1-login:/login:ro
+      - agent-fog-1-state:/var/lib/epos-fog
+      - logs:/var/log/epos-fog
+
+  agent-fog-2:
+    <<: *agent
+    environment:
+      <<: *settings
+      EPOS_FOG_NODE: "fog-2"
+      EPOS_FOG_USERNAME: agent-fog-2
+      EPOS_FOG_LOG_FILE: /var/log/epos-fog/agent-fog-2.jsonl
+    volumes:
+      - ./examples/live:/input:ro
+      - agent-fog-2-login:/login:ro
+      - agent-fog-2-state:/var/lib/epos-fog
+      - logs:/var/log/epos-fog
+
+  agent-fog-3:
+    <<: *agent
+    environment:
+      <<: *settings
+      EPOS_FOG_NODE: "fog-3"
+      EPOS_FOG_USERNAME: agent-fog-3
+      EPOS_FOG_LOG_FILE: /var/log/epos-fog/agent-fog-3.jsonl
+    volumes:
+      - ./examples/live:/input:ro
+      - agent-fog-3-login:/login:ro
+      - agent-fog-3-state:/var/lib/epos-fog
+      - logs:/var/log/epos-fog
+
+  agent-fog-4:
+    <<: *agent
+    environment:
+      <<: *settings
+      EPOS_FOG_NODE: "fog-4"
+      EPOS_FOG_USERNAME: agent-fog-4
+      EPOS_FOG_LOG_FILE: /var/log/epos-fog/agent-fog-4.jsonl
+    volumes:
+      - ./examples/live:/input:ro
+      - agent-fog-4-login:/login:ro
+      - agent-fog-4-state:/var/lib/epos-fog
+      - logs:/var/log/epos-fog
+
+  agent-fog-5:
+    <<: *agent
+    environment:
+      <<: *settings
+      EPOS_FOG_NODE: "fog-5"
+      EPOS_FOG_USERNAME: agent-fog-5
+      EPOS_FOG_LOG_FILE: /var/log/epos-fog/agent-fog-5.jsonl
+    volumes:
+      - ./examples/live:/input:ro
+      - agent-fog-5-login:/login:ro
+      - agent-fog-5-state:/var/lib/epos-fog
+      - logs:/var/log/epos-fog
+
+  agent-fog-6:
+    <<: *agent
+    environment:
+      <<: *settings
+      EPOS_FOG_NODE: "fog-6"
+      EPOS_FOG_USERNAME: agent-fog-6
+      EPOS_FOG_LOG_FILE: /var/log/epos-fog/agent-fog-6.jsonl
+    volumes:
+      - ./examples/live:/input:ro
+      - agent-fog-6-login:/login:ro
+      - agent-fog-6-state:/var/lib/epos-fog
+      - logs:/var/log/epos-fog
+
+# A login volume holds one password. Only its owner and the broker mount it.
+volumes:
+  accounts:
+  logs:
+  replay-login:
+  agent-cloud-login:
+  agent-cloud-state:
+  agent-fog-1-login:
+  agent-fog-1-state:
+  agent-fog-2-login:
+  agent-fog-2-state:
+  agent-fog-3-login:
+  agent-fog-3-state:
+  agent-fog-4-login:
+  agent-fog-4-state:
+  agent-fog-5-login:
+  agent-fog-5-state:
+  agent-fog-6-login:
+  agent-fog-6-state:

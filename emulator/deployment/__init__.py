@@ -1,0 +1,6 @@
+"""A Compose project for a network: a closed broker, an agent per container, and a replay."""
+
+from emulator.deployment.deployment import Deployment
+from emulator.deployment.project import write_project
+
+__all__ = ["Deployment", "write_project"]
