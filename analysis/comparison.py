@@ -24,10 +24,12 @@ class Measure:
     ranked: bool = False  # whether the lowest value is plainly the best
 
 
+_VARIANCE = Measure("variance", "Utilization variance", significant, ranked=True)
+_MISSES = Measure("deadline_miss", "Deadlines missed", percent, ranked=True)
 MEASURES = (
-    Measure("variance", "Utilization variance", significant, ranked=True),
+    _VARIANCE,
     Measure("fog_utilization", "Fog utilization", percent),
-    Measure("deadline_miss", "Deadlines missed", percent, ranked=True),
+    _MISSES,
     Measure("response_ms", "Mean response", milliseconds, ranked=True),
     Measure("cloud_share", "CPU in the cloud", percent),
     Measure("hops", "Mean hops", "{:.2f}".format),
@@ -86,25 +88,12 @@ def sentence(summary: Summary) -> str:
             f"{significant(total['variance'])} and {percent(total['deadline_miss'])} of deadlines missed."
         )
 
-    def verdict(measure: Measure, won: str, tied: str) -> str:
-        best = _best(summary, measure)
-        ranking = sorted(totals, key=lambda name: totals[name][measure.figure])
-        lowest = measure.written(totals[ranking[0]][measure.figure])
-        if not best:
-            return tied.format(lowest)
-        next_best = ranking[len(best)]
-        against = f"{lowest}, against {measure.written(totals[next_best][measure.figure])}"
-        return f"{' and '.join(map(shown, best))} {won.format(f'{against} for {shown(next_best)}')}"
-
-    measures = {measure.figure: measure for measure in MEASURES}
-    balance = verdict(
-        measures["variance"],
-        "spread the load most evenly (variance {})",
-        "The strategies spread the load equally well (variance {})",
+    balance = _verdict(
+        summary, _VARIANCE, "had the lowest utilization variance", "had a utilization variance of"
     )
-    deadlines = verdict(
-        measures["deadline_miss"], "missed the fewest deadlines ({})", "all missed {} of the deadlines"
-    )
+    if len(_rivals(summary, _VARIANCE)) < len(totals):
+        balance = f"Of those that used the fog, {balance}"
+    deadlines = _verdict(summary, _MISSES, "missed the fewest deadlines", "had a deadline miss rate of")
     return f"{balance}; {deadlines}."
 
 
@@ -124,9 +113,32 @@ def table(summary: Summary) -> RenderableType:
     return Group(*parts, Text(sentence(summary)))
 
 
+def _verdict(summary: Summary, measure: Measure, won: str, tied: str) -> str:
+    rivals, best = _rivals(summary, measure), _best(summary, measure)
+    ranking = sorted(rivals, key=rivals.__getitem__)
+    lowest = measure.written(rivals[ranking[0]])
+    if not best:
+        return f"{_listed(list(rivals))} {tied} {lowest}"
+    runner_up = ranking[len(best)]
+    return f"{_listed(best)} {won} ({lowest}, against {measure.written(rivals[runner_up])} for {shown(runner_up)})"
+
+
+def _rivals(summary: Summary, measure: Measure) -> dict[str, float]:
+    """The values that are worth ranking. Leaving the fog idle gives a low variance, and balances nothing."""
+    totals = {name: outcome.total for name, outcome in summary.outcomes.items() if outcome.total["requests"]}
+    if measure is _VARIANCE:
+        totals = {name: total for name, total in totals.items() if total["fog_utilization"]} or totals
+    return {name: total[measure.figure] for name, total in totals.items()}
+
+
 def _best(summary: Summary, measure: Measure) -> list[str]:
     """The strategies with the lowest value, as it is written; none if all have it."""
-    totals = {name: outcome.total for name, outcome in summary.outcomes.items() if outcome.total["requests"]}
-    lowest = measure.written(min((total[measure.figure] for total in totals.values()), default=0))
-    best = [name for name, total in totals.items() if measure.written(total[measure.figure]) == lowest]
-    return best if len(best) < len(totals) else []
+    rivals = _rivals(summary, measure)
+    lowest = measure.written(min(rivals.values(), default=0))
+    best = [name for name, value in rivals.items() if measure.written(value) == lowest]
+    return best if len(best) < len(rivals) else []
+
+
+def _listed(names: list[str]) -> str:
+    *others, last = map(shown, names)
+    return f"{', '.join(others)} and {last}" if others else last

@@ -26,14 +26,19 @@ class Listing:
 
 
 def services(summary: Summary) -> pl.DataFrame:
-    """strategy, service, requests and the share that missed; the most requested services first."""
+    """strategy, service, requests and the share that missed; the services with most misses first."""
     tables = [
         outcome.first.group_by("service")
-        .agg(requests=pl.len(), missed=pl.mean("missed"))
+        .agg(requests=pl.len(), missed=pl.mean("missed"), misses=pl.sum("missed"))
         .with_columns(strategy=pl.lit(name))
         for name, outcome in summary.outcomes.items()
     ]
-    return pl.concat(tables).sort(pl.sum("requests").over("service"), "service", descending=[True, False])
+    return pl.concat(tables).sort(
+        pl.sum("misses").over("service"),
+        pl.sum("requests").over("service"),
+        "service",
+        descending=[True, True, False],
+    )
 
 
 def by_service(summary: Summary, services: pl.DataFrame) -> Listing:
@@ -47,7 +52,7 @@ def by_service(summary: Summary, services: pl.DataFrame) -> Listing:
         service or "(no name)": [cells.get((service, strategy), _NOTHING) for strategy in summary.outcomes]
         for service in names.head(_ROWS)
     }
-    which = "each service" if len(names) <= _ROWS else f"the {_ROWS:,} most requested services"
+    which = "each service" if len(names) <= _ROWS else f"the {_ROWS:,} services with the most"
     return Listing(f"Missed deadlines of {which}", "Service", rows)
 
 
@@ -99,10 +104,10 @@ def figures(summary: Summary) -> dict[str, list[Cell]]:
 def settings(summary: Summary) -> dict[str, str]:
     """Each once; by strategy where they differ, as they may between logs of separate runs."""
     written = {
-        strategy: {name: _written(name, value) for name, value in outcome.settings.items()}
+        strategy: {name: _written(value) for name, value in outcome.settings.items() if name != "format"}
         for strategy, outcome in summary.outcomes.items()
     }
-    found = {}
+    found = {} if summary.workload == "live" else {"topology": summary.topology, "workload": summary.workload}
     for name in dict.fromkeys(name for values in written.values() for name in values):
         values = {strategy: values[name] for strategy, values in written.items() if values.get(name)}
         if len(set(values.values())) > 1:
@@ -112,16 +117,16 @@ def settings(summary: Summary) -> dict[str, str]:
     return found
 
 
-def _written(name: str, value: Any) -> str:
+def _written(value: Any) -> str:
     """Empty for a setting that was not made."""
     if value is None:
-        return "inf" if name == "hops" else ""  # JSON has no infinity
+        return ""
     if isinstance(value, dict):
-        parts = {key: _written(key, part) for key, part in value.items()}
+        parts = {key: _written(part) for key, part in value.items()}
         text = ", ".join(f"{key} = {part}" for key, part in parts.items() if part)
     elif isinstance(value, list):
         text = ("; " if any(isinstance(part, dict) for part in value) else ", ").join(
-            _written("", part) for part in value
+            _written(part) for part in value
         )
     elif isinstance(value, bool | float):
         text = str(value).lower().removesuffix(".0")

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from functools import reduce
-from operator import or_
+from operator import attrgetter, or_
 from typing import Annotated, Any, get_type_hints
 
 import msgspec
@@ -38,10 +38,16 @@ def _as_logged(kind: type[Event]) -> type[Event]:
 
 _LOGGED = {kind: _as_logged(kind) for kind in Event.__subclasses__()}
 EVENT_NAMES = frozenset(kind.__struct_config__.tag for kind in _LOGGED)
+_DESCRIPTIONS = {_LOGGED[events.Run], _LOGGED[events.Started]}
 ANY_EVENT: Any = reduce(or_, _LOGGED.values())
 
+_UNUSED = ("format", "reason", "settings", "storage")  # as columns
 _SCHEMAS = {
-    logged: {name: _DTYPES[hint] for name, hint in get_type_hints(logged).items() if hint in _DTYPES}
+    logged: {
+        name: _DTYPES[hint]
+        for name, hint in get_type_hints(logged).items()
+        if name not in _UNUSED and hint in _DTYPES
+    }
     for logged in _LOGGED.values()
 }
 
@@ -71,11 +77,12 @@ class Log:
         return self.runs[0].strategy if self.runs else self.start.strategy if self.start else None
 
     def add(self, event: Any) -> None:
-        loose = self._loose[type(event)]
+        kind = type(event)
+        loose = self._loose[kind]
         loose.append(event)
         if len(loose) >= _OBJECTS_HELD:
-            self._pack(type(event))
-        if isinstance(event, events.Started | events.Run):
+            self._pack(kind)
+        if kind in _DESCRIPTIONS:
             self._describe(event)
 
     def absorb(self, other: "Log") -> None:
@@ -112,9 +119,6 @@ class Log:
             self.start = event
 
     def _pack(self, logged: type[Event]) -> None:
-        rows = map(msgspec.structs.astuple, self._loose.pop(logged, []))
-        columns = dict(zip(logged.__struct_fields__, zip(*rows, strict=True), strict=False))
-        schema = _SCHEMAS[logged]
-        self._packed[logged].append(
-            pl.DataFrame({name: columns.get(name, ()) for name in schema}, schema=schema, strict=False)
-        )
+        loose, schema = self._loose.pop(logged, []), _SCHEMAS[logged]
+        columns = {name: list(map(attrgetter(name), loose)) for name in schema}
+        self._packed[logged].append(pl.DataFrame(columns, schema=schema, strict=False))

@@ -7,17 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 
 from analysis.layout import rings
 from analysis.loads import Floats, Ints, Loads
-from analysis.style import FULL_IN, INK, LABEL_CHARS, Chart, Look, new_figure
+from analysis.style import FULL_IN, INK, LABEL_CHARS, Chart, Look
 from analysis.summary import Summary
 from analysis.text import shown
 
 _NAMED_NODES = 40
 _VECTOR_NODES = 300  # more are drawn as an image, which keeps the page small
 _DRAWN_LINKS = 1500
-_PANEL_IN = 4.2
+_PANEL_IN, _TITLE_IN = 4.4, 0.3
 
 
 class _Drawing:
@@ -57,10 +58,7 @@ class _Drawing:
                 label = shown(name, LABEL_CHARS)
                 # A long name at the rim runs inward, where there is room.
                 align = "center" if len(label) < 10 or abs(x) < 0.5 else "right" if x > 0 else "left"
-                text = axes.annotate(
-                    label, (x, y), (0, 9), textcoords="offset points", ha=align, fontsize=7.5
-                )
-                text.set_in_layout(False)
+                axes.annotate(label, (x, y), (0, 9), textcoords="offset points", ha=align, fontsize=7.5)
         axes.set(xlim=(-1.12, 1.12), ylim=(-1.08, 1.14), aspect="equal")
         axes.set_axis_off()
 
@@ -70,18 +68,23 @@ def network(summary: Summary, loads: Mapping[str, Floats], when: str, looks: Map
     columns = 2 if len(loads) == 4 else min(3, len(loads))
     rows = math.ceil(len(loads) / columns)
     panel_in = min(_PANEL_IN, (FULL_IN - 1) / columns)
-    figure = new_figure(FULL_IN, rows * (panel_in + 0.3))
+    height_in = rows * (panel_in + _TITLE_IN)
+    figure = Figure(figsize=(FULL_IN, height_in))
+    width, height = panel_in / FULL_IN, panel_in / height_in
+    left = (1 - 1 / FULL_IN - columns * width) / 2
     colours = ScalarMappable(Normalize(0, 100), "viridis_r")
     drawings: list[_Drawing] = []
-    for number, (name, use) in enumerate(loads.items(), 1):
+    for number, (name, use) in enumerate(loads.items()):
         described = summary.outcomes[name].loads
         if not drawings or not drawings[-1].nodes.equals(described.nodes):
             drawings.append(_Drawing(described))
-        axes = figure.add_subplot(rows, columns, number)
+        row, column = divmod(number, columns)
+        axes = figure.add_axes((left + column * width, 1 - (row + 1) / rows, width, height))
         drawings[-1].draw(axes, 100 * use.mean(axis=1), colours, panel_in)
         axes.set_title(shown(name, LABEL_CHARS), color=looks[name].colour, fontweight="bold")
     label = "Utilization, mean of CPU and memory (%)"
-    figure.colorbar(colours, ax=figure.axes, label=label, shrink=0.8 / rows, aspect=24, pad=0.01)
+    scale = (left + columns * width + 0.015, 0.5 - 0.42 * height, 0.012, 0.84 * height)
+    figure.colorbar(colours, cax=figure.add_axes(scale), label=label)
     caption = f"{when}. Squares are clouds, and each ring is one hop further from the middle."
     if not all(drawing.all_links for drawing in drawings):
         caption += " Of each node's links, only one toward the middle is drawn."

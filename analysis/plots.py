@@ -1,6 +1,7 @@
 """A report's plots of load, service and cost. Each function is called within `style.drawing()`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,7 +11,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator, NullLoca
 
 from analysis.loads import Floats
 from analysis.log import LARGEST
-from analysis.style import FULL_IN, LABEL_CHARS, MUTED, Chart, Look, add_legend, new_figure
+from analysis.style import FULL_IN, LABEL_CHARS, MUTED, Chart, Look, new_plot
 from analysis.summary import Summary
 from analysis.text import count, counted, shown
 from edge_agent import events
@@ -19,8 +20,9 @@ Looks = Mapping[str, Look]
 
 _POINTS = 500  # on one line; more would not be seen, and would swell the page
 _MARKED_POINTS = 30
-_SERVICES = 12
+_SERVICES = 24
 _LIMIT_PERCENT = 95
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PLAIN = FuncFormatter(lambda value, _: count(value) if value >= 1000 else f"{value:g}")
 
 # figure: (file name, title, caption, axis label, factor)
@@ -53,9 +55,9 @@ _BY_ROUND = {
 
 def utilization(loads: Mapping[str, Floats], when: str, looks: Looks) -> Chart:
     """`loads` holds each strategy's utilizations, by node and resource."""
-    figure = new_figure(FULL_IN, 3.7)
+    figure, panels = new_plot({name: looks[name] for name in loads}, FULL_IN, 3.7, columns=2)
     nodes = max(map(len, loads.values()))
-    for resource, (axes, label) in enumerate(zip(figure.subplots(1, 2), ("CPU", "Memory"), strict=True)):
+    for resource, (axes, label) in enumerate(zip(panels, ("CPU", "Memory"), strict=True)):
         axes.axhline(_LIMIT_PERCENT, color=MUTED, linewidth=0.7)
         for name, use in loads.items():
             ranks = np.unique(np.linspace(0, len(use) - 1, _POINTS).round().astype(int))
@@ -65,7 +67,6 @@ def utilization(loads: Mapping[str, Floats], when: str, looks: Looks) -> Chart:
             xlabel="Nodes, from least to most used (rank)", ylabel=f"{label} utilization (%)", ylim=(0, 100)
         )
         _count_along(axes, 1, nodes)
-    add_legend(figure, {name: looks[name] for name in loads})
     caption = f"{when}. A flat line is an even load; no node may pass the line at {_LIMIT_PERCENT}%."
     return Chart("utilization", "Each node's utilization, sorted", caption, figure)
 
@@ -92,14 +93,14 @@ def by_round(summary: Summary, figure_name: str, looks: Looks) -> Chart:
     _count_along(axes, *summary.rounds.select(first=pl.min("round"), last=pl.max("round")).row(0))
     axes.set_ylim(0, min(100, axes.get_ylim()[1] * 1.05) if factor == 100 else axes.get_ylim()[1] * 1.05)
     if figure_name in ("messages", "bytes"):
-        axes.yaxis.set_major_formatter(EngFormatter("B") if figure_name == "bytes" else _PLAIN)
+        axes.yaxis.set_major_formatter(EngFormatter("B" if figure_name == "bytes" else ""))
     if together > 1:
         caption += f" Each point is the mean of {together:,} rounds."
     return Chart(name, title, caption, figure)
 
 
 def response_times(summary: Summary, looks: Looks) -> Chart:
-    figure, axes = _plot("Response time (ms)", "Answered within that time (% of requests)", looks)
+    figure, axes = _plot("Response time (ms)", "Answered by then (% of requests)", looks)
     drawn = []
     for name, outcome in summary.outcomes.items():
         response_ms = outcome.first["response_ms"].drop_nulls().sort().to_numpy()
@@ -108,8 +109,11 @@ def response_times(summary: Summary, looks: Looks) -> Chart:
             drawn.append(response_ms[ranks].clip(1e-3, 1e15))
             percent = 100 * np.r_[0, ranks + 1] / len(outcome.first)
             axes.step(np.r_[drawn[-1][0], drawn[-1]], percent, where="post", **looks[name].line(False))
-    if drawn and max(map(np.max, drawn)) > 50 * min(map(np.min, drawn)):
+    every_ms = np.concatenate(drawn or [[1.0]])
+    quickest_ms = max(every_ms.min(), min(0.1, np.median(every_ms)))  # a long, flat start tells nothing
+    if every_ms.max() > 50 * quickest_ms:
         axes.set_xscale("log")
+        axes.set_xlim(quickest_ms / 1.2, every_ms.max() * 1.2)
         axes.set_xlabel("Response time (ms, log scale)")
         axes.xaxis.set_minor_locator(NullLocator())
         axes.xaxis.set_major_formatter(FuncFormatter(_power_of_ten))
@@ -121,25 +125,38 @@ def response_times(summary: Summary, looks: Looks) -> Chart:
 def misses_by_service(services: pl.DataFrame, looks: Looks) -> Chart:
     """`services` has the columns of `listings.services`."""
     names = services["service"].unique(maintain_order=True)
-    most = names.head(_SERVICES).to_list()
-    figure = new_figure(height_in=max(3.3, 1 + len(most) * max(0.22, 0.07 * len(looks))))
-    axes = figure.subplots()
-    thickness = 0.8 / len(looks)
+    worst = names.head(_SERVICES).to_list()
+    labels = [shown(name, LABEL_CHARS) or "(no name)" for name in worst]
+    label_in = 0.07 * max(map(len, labels))
+    slanted = label_in * len(labels) > 0.8 * FULL_IN
+    below_in = 0.35 + slanted * 0.65 * label_in
+    size_in = {"width_in": FULL_IN, "height_in": 2.6 + below_in, "below_in": below_in}
+    figure, axes = _plot("", "Missed (% of its requests)", looks, **size_in)
+    width = 0.8 / len(looks)
     for number, (strategy, look) in enumerate(looks.items()):
-        bars = services.filter(pl.col("strategy") == strategy, pl.col("service").is_in(most))
-        rows = (
-            np.array([most.index(service) for service in bars["service"]]) - 0.4 + (number + 0.5) * thickness
-        )
-        axes.barh(rows, 100 * bars["missed"].to_numpy(), thickness, color=look.colour)
-    axes.set_yticks(range(len(most)), [shown(name, LABEL_CHARS) or "(no name)" for name in most])
-    axes.set(xlabel="Missed (% of the service's requests)", xlim=(0, None), ylim=(len(most) - 0.5, -0.5))
-    axes.set_xlim(0, min(100, max(1, axes.get_xlim()[1])))
-    axes.grid(False, axis="y")
-    axes.tick_params(axis="y", length=0)
-    add_legend(figure, looks)
-    caption = "The most requested first."
-    if len(names) > len(most):
-        caption = f"The {len(most)} most requested of {counted(len(names), 'service')}."
+        bars = services.filter(pl.col("strategy") == strategy, pl.col("service").is_in(worst))
+        middles = np.array([worst.index(name) for name in bars["service"]]) - 0.4 + (number + 0.5) * width
+        percent = 100 * bars["missed"].to_numpy()
+        sides = middles[:, None] + np.array([-1, -1, 1, 1]) * width / 2
+        # One outline is far quicker to draw than a rectangle per bar.
+        axes.fill(sides.ravel(), np.outer(percent, [0, 1, 1, 0]).ravel(), color=look.colour, linewidth=0)
+    axes.set_xticks(
+        range(len(worst)),
+        labels,
+        rotation=35 * slanted,
+        rotation_mode="anchor",
+        ha="right" if slanted else "center",
+    )
+    margin = 0.6 + max(0, 4 - len(worst)) / 2
+    overhang = (
+        slanted * max(0, 0.06 * len(labels[0]) - 0.85) / FULL_IN * (len(worst) + 3)
+    )  # the first label's
+    axes.set_xlim(-margin - overhang, len(worst) - 1 + margin)
+    axes.set_ylim(0, min(100, max(1, axes.get_ylim()[1])))
+    axes.grid(False, axis="x")
+    caption = "Those with the most misses first."
+    if len(names) > len(worst):
+        caption = f"Of {counted(len(names), 'service')}, the {len(worst)} with the most misses."
     return Chart("misses-by-service", "Deadline misses by service", caption, figure)
 
 
@@ -149,8 +166,9 @@ def convergence(summary: Summary, looks: Looks) -> Chart | None:
     curves = {name: curve for name, curve in curves.items() if len(curve)}
     if not curves:
         return None
+    looks = {name: looks[name] for name in curves}
     figure, axes = _plot(
-        "Iteration", "Weighted cost (% of iteration 0)", {name: looks[name] for name in curves}
+        "Iteration", "Weighted cost (% of iteration 0)", looks, width_in=FULL_IN, height_in=2.9
     )
     for name, curve in curves.items():
         axes.plot(100 * curve, **looks[name].line(len(curve) <= _MARKED_POINTS))
@@ -174,12 +192,10 @@ def _relative_cost(iterations: pl.DataFrame) -> Floats:
     return 1 + np.cumsum(total, dtype=np.float64) / max(1, falls["round"].n_unique())
 
 
-def _plot(x_label: str, y_label: str, looks: Looks) -> tuple[Figure, Axes]:
-    figure = new_figure()
-    axes = figure.subplots()
+def _plot(x_label: str, y_label: str, looks: Looks, **size_in: Any) -> tuple[Figure, Axes]:
+    figure, [axes] = new_plot(looks, **size_in)
     axes.set(xlabel=x_label, ylabel=y_label)
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
-    add_legend(figure, looks)
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
     return figure, axes
 
 
@@ -195,6 +211,3 @@ def _power_of_ten(value: float, _position: int) -> str:
     """In plain characters, since mathematical text is off."""
     exponent = round(np.log10(value))
     return f"{value:g}" if abs(exponent) < 4 else "10" + str(exponent).translate(_RAISED)
-
-
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

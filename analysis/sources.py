@@ -98,7 +98,7 @@ def _by_strategy(pieces: Sequence[_Piece]) -> dict[str, Log]:
 def _place(name: str, log: Log) -> tuple[int, int, str]:
     """A run's strategies stand in the order in which it was given them."""
     given = log.runs[0].settings.get("strategy") if log.runs else None
-    names = [str(text).rpartition(":")[2] for text in given] if isinstance(given, list) else []
+    names = given if isinstance(given, list) else []
     return [*names, name].index(name), [*_BUILT_IN, name].index(name), name
 
 

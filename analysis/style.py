@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -20,6 +21,7 @@ from analysis.text import shown
 INK, MUTED, GRID = "#1c2430", "#5b6675", "#e4e8ee"
 HALF_IN, FULL_IN = 5.2, 10.8  # a plot's width: two side by side, or one across the page
 LABEL_CHARS = 28
+_LEFT_IN, _RIGHT_IN = 0.85, 0.2
 
 # Okabe and Ito's palette and then Paul Tol's, which colour-blind readers can tell apart.
 _BUILT_IN = {"adaptive": "#0072B2", "epos": "#009E73", "first-fit": "#D55E00", "cloud": "#CC79A7"}
@@ -47,6 +49,9 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.8,
     "lines.markersize": 4.5,
     "legend.frameon": False,
+    "legend.borderaxespad": 0.1,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 2.4,
     "savefig.dpi": 160,
     "svg.fonttype": "none",
     "svg.hashsalt": "epos-fog",  # the same logs give the same bytes
@@ -81,7 +86,7 @@ class Chart:
     def inline_svg(self) -> str:
         """Markup for a page, in which matplotlib has escaped all text. Call it within `drawing()`."""
         file = io.StringIO()
-        self._save(file, "svg", Date=None, Creator=None, Format=None, Type=None)
+        self.figure.savefig(file, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         svg = file.getvalue()
         # Ids are one name space across a page: drop those of groups, and put our name before the others.
         svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
@@ -90,14 +95,9 @@ class Chart:
 
     def save(self, folder: Path) -> None:
         """As NAME.pdf and NAME.svg. Call it within `drawing()`."""
-        with replacing(folder / f"{self.name}.pdf") as draft:
-            self._save(draft, "pdf", CreationDate=None)
-        with replacing(folder / f"{self.name}.svg") as draft:
-            self._save(draft, "svg", Date=None)
-
-    def _save(self, file: Any, format: str, **metadata: None) -> None:
-        self.figure.savefig(file, format=format, metadata=metadata)
-        self.figure.set_layout_engine(None)  # the layout that was found holds for the next format too
+        for kind, date in (("pdf", "CreationDate"), ("svg", "Date")):
+            with replacing(folder / f"{self.name}.{kind}") as draft:
+                self.figure.savefig(draft, format=kind, metadata={date: None})
 
 
 def looks_of(strategies: Iterable[str]) -> dict[str, Look]:
@@ -121,20 +121,27 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def new_figure(width_in: float = HALF_IN, height_in: float = 3.3) -> Figure:
-    """One that pyplot does not know of, so no window opens and a notebook does not show it."""
-    return Figure(figsize=(width_in, height_in), layout="constrained")
+def new_plot(
+    looks: Mapping[str, Look],
+    width_in: float = HALF_IN,
+    height_in: float = 3.3,
+    columns: int = 1,
+    below_in: float = 0.5,
+) -> tuple[Figure, list[Axes]]:
+    """Axes side by side, under a legend of `looks`, with `below_in` for the labels beneath them.
 
-
-def add_legend(figure: Figure, looks: Mapping[str, Look]) -> None:
-    """Above the axes, in as many rows as the names need; the figure grows to hold them."""
-    if not looks:
-        return
+    Margins are fixed, since a layout engine doubles the time to draw. Pyplot does not know the figure, so no
+    window opens and a notebook does not show it.
+    """
     labels = [shown(name, LABEL_CHARS) for name in looks]
-    column_in = 0.55 + 0.075 * max(map(len, labels))
-    columns = min(len(labels), max(1, int(figure.get_figwidth() / column_in)))
-    figure.set_figheight(figure.get_figheight() + 0.2 * (math.ceil(len(labels) / columns) - 1))
-    handles = [Line2D([], [], **look.line()) for look in looks.values()]
-    figure.legend(
-        handles, labels, loc="outside upper center", ncols=columns, columnspacing=1.2, handlelength=2.4
-    )
+    per_row = max(1, int(width_in / (0.55 + 0.075 * max(map(len, labels), default=0))))
+    above_in = 0.15 + 0.2 * math.ceil(len(labels) / per_row)
+    height_in += above_in - 0.35
+    figure = Figure(figsize=(width_in, height_in))
+    if labels:
+        handles = [Line2D([], [], **look.line()) for look in looks.values()]
+        figure.legend(handles, labels, loc="upper center", ncols=min(per_row, len(labels)))
+    share_in = width_in / columns
+    size = (share_in - _LEFT_IN - _RIGHT_IN) / width_in, (height_in - above_in - below_in) / height_in
+    corners = [((column * share_in + _LEFT_IN) / width_in, below_in / height_in) for column in range(columns)]
+    return figure, [figure.add_axes((*corner, *size)) for corner in corners]

@@ -8,7 +8,7 @@ class Script:
     """A cloud `c` (10, 10) linked to the fog nodes `a` and `b` (2, 4)."""
 
     def __init__(self, strategy="epos", live=False, rounds=1, fog=("a", "b"), **settings):
-        self.strategy, self.live, self.settings = strategy, live, {"seed": 7, "hops": None} | settings
+        self.strategy, self.live, self.settings = strategy, live, {"seed": 7, "hops": "inf"} | settings
         self.fog, self.round, self.time = fog, 0, 0.0
         self._log, self._lines = EventLog(), b""
         if not live:

@@ -9,7 +9,7 @@ from analysis.folder import summarize_logs
 from analysis.lines import event_in
 from analysis.sources import summarize_sources
 from edge_agent.errors import InputError
-from tests.analysis.logs import two_rounds
+from tests.analysis.logs import Script, two_rounds
 
 LIVE = bytes(two_rounds(live=True))
 LINES = LIVE.splitlines(keepends=True)
@@ -117,6 +117,15 @@ def test_clusters_with_different_strategies_are_compared(tmp_path):
     cloud = bytes(two_rounds("cloud", live=True)).splitlines(keepends=True)
     summary = read(tmp_path, **{"x/log": b"".join(cloud[:3]), "x/log.1": b"".join(cloud[3:]), "y/log": LIVE})
     assert summary.totals.select("strategy", "requests").rows() == [("epos", 4), ("cloud", 4)]
+
+
+def test_a_runs_strategies_keep_their_order(tmp_path):
+    logs = {name: Script(name) for name in ("cloud", "Mine", "epos")}
+    order = b'"settings":{"strategy":["cloud","Mine","epos"],'
+    summary = read(
+        tmp_path, **{name: bytes(log).replace(b'"settings":{', order) for name, log in logs.items()}
+    )
+    assert list(summary.outcomes) == list(logs)
 
 
 @pytest.mark.parametrize(

@@ -83,13 +83,18 @@ def test_a_strategy_keeps_its_colour_and_shares_it_with_no_other():
     assert len({look.colour for look in together.values()}) == 6
 
 
-def test_the_sentence_names_the_best_and_the_runner_up():
-    even = Script()
-    even.place("r", None)
-    even.end_round()
-    assert sentence(summarize_logs({"epos": bytes(two_rounds()), "idle": bytes(even)})) == (
-        "idle spread the load most evenly (variance 0, against 0.0534 for epos); "
-        "epos missed the fewest deadlines (50.0%, against 100.0% for idle)."
+def test_the_sentence_names_the_best_and_gives_an_idle_fog_no_prize():
+    light, idle = Script(), Script()
+    light.place("r", "a", deadline_ms=1.0)
+    light.load("a", 0.2, 0.4)
+    idle.place("r", None)
+    logs = {"epos": bytes(two_rounds()), "light": bytes(light), "idle": bytes(idle)}
+    assert sentence(summarize_logs(logs)) == (
+        "Of those that used the fog, light had the lowest utilization variance (0.00222, against 0.0534 for "
+        "epos); epos missed the fewest deadlines (50.0%, against 100.0% for light)."
+    )
+    assert sentence(summarize_logs(dict.fromkeys("abc", logs["epos"]))) == (
+        "a, b and c had a utilization variance of 0.0534; a, b and c had a deadline miss rate of 50.0%."
     )
 
 
@@ -111,7 +116,7 @@ def test_a_long_live_log_gives_a_small_page(tmp_path):
     write_report(summarize_logs({"epos": bytes(script)}), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert len(page) < 500_000
-    assert "mean of 10 rounds" in page and "12 most requested of 5,000 services" in page
+    assert "mean of 10 rounds" in page and "Of 5,000 services, the 24" in page
 
 
 def test_the_command_reads_standard_input_and_says_what_it_skipped(tmp_path):
