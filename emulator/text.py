@@ -80,29 +80,16 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
             raise InputError(f"{path}: {_gzip_trouble(error)}") from None
 
 
-def read_chunks(path: Path, notes: list[str] | None = None) -> Iterator[str]:
-    """The file's text in pieces that end anywhere, with line ends as written and no byte-order mark."""
-    with open_bytes(path) as file:
-        decoder = _Decoder(path, [] if notes is None else notes)
-        try:
-            for data in _byte_chunks(cast(io.BufferedIOBase, file)):
-                yield decoder.decode(data)
-        except _GZIP_ERRORS as error:
-            raise InputError(f"{path}, line {decoder.line}: {_gzip_trouble(error)}") from None
-        yield decoder.decode(b"")
-
-
 def read_blocks(path: Path, notes: list[str] | None = None, line_chars: int = LINE_CHARS) -> Iterator[str]:
     """The file's text in blocks of whole lines, with line ends as written: for readers that work in bulk."""
-    line, rest = 1, ""
-    for chunk in read_chunks(path, notes):
+    rest = ""
+    for line, chunk in _text_chunks(path, notes):
         text = rest + chunk
         if len(text) > line_chars and all(text.find(end, 0, line_chars + 1) < 0 for end in "\n\r"):
             raise InputError(f"{path}, line {line}: is longer than the limit of {line_chars:,} characters")
         end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1  # a last CR may be half of a CRLF
         block, rest = text[:end], text[end:]
         if block:
-            line += _line_ends(block)
             yield block
     if rest:
         yield rest
@@ -122,7 +109,7 @@ def read_lines(
 def read_text(path: Path, limit_bytes: int, notes: list[str] | None = None) -> str:
     """The whole text, with LF line ends. The limit counts a character as a byte."""
     chunks, size = [], 0
-    for chunk in read_chunks(path, notes):
+    for _, chunk in _text_chunks(path, notes):
         size += len(chunk)
         if size > limit_bytes:
             raise InputError(f"{path}: is larger than the limit of {limit_bytes:,} bytes")
@@ -148,6 +135,18 @@ def _mostly_utf8(data: bytes) -> bool:
 def _gzip_trouble(error: Exception) -> str:
     state = "cut off" if isinstance(error, EOFError) else f"damaged ({error})"
     return f"the gzip data is {state}; download or copy the file again"
+
+
+def _text_chunks(path: Path, notes: list[str] | None) -> Iterator[tuple[int, str]]:
+    """The text in pieces that end anywhere, each with the line on which it starts."""
+    with open_bytes(path) as file:
+        decoder = _Decoder(path, [] if notes is None else notes)
+        try:
+            for data in chain(_byte_chunks(cast(io.BufferedIOBase, file)), [b""]):
+                line = decoder.line
+                yield line, decoder.decode(data)
+        except _GZIP_ERRORS as error:
+            raise InputError(f"{path}, line {decoder.line}: {_gzip_trouble(error)}") from None
 
 
 def _byte_chunks(file: io.BufferedIOBase) -> Iterator[bytes]:

@@ -60,21 +60,28 @@ def node_name(text: str) -> str:
 
 
 def number(name: str, value: object, least: float = 0.0, most: float = LARGEST) -> float:
-    text = str(value).strip()
-    if "," in text and _THOUSANDS.fullmatch(text):
-        either = f"{text.replace(',', '')} or {text.replace(',', '.')}"
-        raise ValueError(f"{name} {quoted(text)} is ambiguous; write {either}")
-    if grouped := _GROUPED.fullmatch(text):
-        text = text.replace(grouped[1], "")
     try:
-        result = float(text.replace(",", ".").replace("−", "-"))
+        result = float(str(value))
     except ValueError:
-        result = math.nan
+        result = _local_number(name, str(value).strip())
     if math.isnan(result):
         raise ValueError(f"{name} must be a number, not {quoted(value)}")
     if not least <= result <= most:
         raise ValueError(f"{name} must be between {least:g} and {most:g}, not {result:g}")
     return result + 0.0  # no negative zero
+
+
+def _local_number(name: str, text: str) -> float:
+    """One with a decimal comma or grouped digits; NaN if it is no number."""
+    if _THOUSANDS.fullmatch(text):
+        either = f"{text.replace(',', '')} or {text.replace(',', '.')}"
+        raise ValueError(f"{name} {quoted(text)} is ambiguous; write {either}")
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    try:
+        return float(text.replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return math.nan
 
 
 def milliseconds(name: str, value: object, unit_ms: float = 1.0) -> float:

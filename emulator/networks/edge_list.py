@@ -115,7 +115,10 @@ def _layout(sample: list[Line]) -> _Layout:
         _NAME_NOT_SPACED.match(line) for _, line in sample
     ):
         return spaced
-    return max(map(_Layout, _SEPARATORS), key=lambda layout: _rows_that_fit(layout, sample))
+    best = max(map(_Layout, _SEPARATORS), key=lambda layout: _rows_that_fit(layout, sample))
+    if _rows_that_fit(best, sample):
+        return best
+    return _Layout(max(_SEPARATORS, key=sample[0][1].count))  # the likeliest, for the error to come
 
 
 def _rows_that_fit(layout: _Layout, sample: list[Line]) -> int:

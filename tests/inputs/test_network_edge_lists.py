@@ -80,6 +80,8 @@ def test_what_networkx_writes(tmp_path, data):
         ("a b 1\nb c -1", "line 2: .* latency must be between 0"),
         ("a b 1\nNew York b 2", "line 2: found 4 fields.* double quotes"),
         ("a,b,1\nb,c,1,5", "line 2: found 4 fields"),
+        ("0,2,3,4,5", "line 1: found 5 fields"),
+        ("# nothing", "has no nodes"),
         ("a;b;1,500", "line 1: .* ambiguous"),
         ("source,target,ms\na,b,1,5", "line 2: found 4 fields.* header on line 1"),
         ("source,target\n", "has no nodes"),
