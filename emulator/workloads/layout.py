@@ -14,7 +14,7 @@ from emulator.text import read_blocks, read_lines
 from emulator.workloads.columns import REQUIRED, Column, ColumnNames
 
 MAX_COLUMNS = 1000
-_TITLE_ROWS = 10
+_TITLE_ROWS = _WRAPPED_LINES = 10
 _HEAD_LINES = 1000
 _HEAD_ROWS = 60  # that are not blank
 _HEAD_CHARS = 2**20
@@ -94,6 +94,7 @@ def recognise(path: Path, names: ColumnNames) -> Layout:
     for line, text in islice(head.items(), _TITLE_ROWS):
         if _JSON_OPENING.match(text):
             return Layout(path, "json", first_line=line)
+    head = _unwrapped(head)
     for separator in _SEPARATORS:
         rows = {line: _cells(text, separator) for line, text in head.items()}
         if layout := _by_header(path, rows, separator, names) or _by_shape(path, rows, separator):
@@ -110,6 +111,18 @@ def _head(path: Path) -> dict[int, str]:
             size += len(text)
         if len(head) == _HEAD_ROWS or size > _HEAD_CHARS:
             break
+    return head
+
+
+def _unwrapped(head: dict[int, str]) -> dict[int, str]:
+    """Join a row whose quoted cell wraps, as a spreadsheet's titles may, under its last line's number."""
+    opening = None
+    for line in [line for line, text in head.items() if text.count('"') % 2]:
+        if opening is not None and line - opening < _WRAPPED_LINES:
+            head[line] = "\n".join([*(head.pop(above, "") for above in range(opening, line)), head[line]])
+            opening = None
+        else:
+            opening = line
     return head
 
 

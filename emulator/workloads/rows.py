@@ -121,7 +121,7 @@ def _any_rows(text: str, later: Iterator[str], layout: Layout, first: int) -> tu
             at = reader.line_num
     except csv.Error:
         raise unclosed() from None
-    _check_long_rows(layout, numbers, rows)
+    _check_for_shifts(layout, numbers, rows)
     cells = (pl.Series(c.ours, [row[c.position] for row in rows], pl.String) for c in layout.columns)
     return pl.DataFrame([pl.Series("line", numbers, pl.UInt32), *cells]), first + at
 
@@ -131,13 +131,19 @@ def _is_filler(row: list[str], least: int) -> bool:
     return not text or (len(row) < least and text.startswith(("#", "```")))
 
 
-def _check_long_rows(layout: Layout, numbers: list[int], rows: list[list[str]]) -> None:
-    """A separator that ends a row is harmless, unless it may be an empty last cell that was pushed along."""
+def _check_for_shifts(layout: Layout, numbers: list[int], rows: list[list[str]]) -> None:
+    """A row may omit its last remarks, or end in a spare separator, unless its cells may have shifted."""
     width = layout.width
-    if layout.titles and any(len(row) == width and not row[-1].strip() for row in rows):
-        for line, row in zip(numbers, rows, strict=True):
-            if len(row) > width and row[width - 1].strip():
-                raise _ragged(layout, line, row)
+    odd = [(line, row) for line, row in zip(numbers, rows, strict=True) if len(row) != width]
+    if not odd:
+        return
+    last_cells = {row[-1].strip() for row in rows if len(row) == width}
+    ends_in_number = any(cell[:1].isdigit() for cell in last_cells)
+    for line, row in odd:
+        pulled = len(row) < width and ends_in_number
+        pushed = len(row) > width and "" in last_cells and row[width - 1].strip()
+        if pulled or pushed:
+            raise _ragged(layout, line, row)
 
 
 def _ragged(layout: Layout, line: int, row: list[str]) -> InputError:

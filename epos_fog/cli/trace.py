@@ -83,6 +83,7 @@ def info(
     from emulator.scenario_file import load_scenario
     from emulator.workloads import load_workload
     from emulator.workloads.demand import demand_by_round
+    from epos_fog.cli.inputs import network_of
 
     flags = {
         "workload": [*(files or ()), *(workload or ())] or None,
@@ -95,21 +96,13 @@ def info(
         "waiting": waiting,
         "seed": seed,
         "topology": topology,
+        "cloud": cloud,
+        "largest_component": largest_component,
     }
     scenario = load_scenario(None, flags)
-    network = None
-    notes: list[str] = []
-    if topology is not None:
-        from emulator.networks import load_network
-
-        network, notes = load_network(
-            scenario.topology,
-            seed=scenario.seed,
-            clouds=cloud or (),
-            largest_component=bool(largest_component),
-        )
+    network = None if topology is None else network_of(scenario)
     loaded = load_workload(scenario, network.names if network else None)
-    for note in [*notes, *loaded.notes]:
+    for note in loaded.notes:
         say(note)
     print(
         f"{printable(loaded.name)}: {len(loaded.table):,} requests; rounds of {scenario.interval:.15g} s "
