@@ -1,5 +1,7 @@
 """Who is there. Presence and last wills say so; a node that is awaited and stays silent is pinged."""
 
+from collections.abc import Container
+
 from edge_agent import events
 from edge_agent.context import Context
 from edge_agent.messages import Ping, Presence
@@ -77,6 +79,14 @@ class Members:
             self._awaited[node] = (
                 (now - timing.silent_s / 2, now) if doubted else (now, now + timing.resend_s)
             )
+
+    def compare(self, root: int, members: Container[int]) -> None:
+        """A greeting can be lost. A tree's members show whom the root has missed, and whom we have."""
+        if self._context.node not in members:
+            self._context.send(root, Ping(True, self._context.round))
+        for node in self._absent.keys() - self._estranged:
+            if node in members:
+                self.expect(node)
 
     def be_patient(self) -> None:
         """We were away ourselves, so nobody's silence so far counts."""

@@ -56,6 +56,8 @@ class Rounds:
         self.newest = begin.round, root
         context.round = max(context.round, begin.round)
         context.journal.enter_round(context.round)
+        if context.timing.live:
+            self._members.compare(root, set(wire.indices(begin.members).tolist()))
         if wire.holds(begin.members, context.node):
             self.current = self._make_round(root, begin)
 

@@ -91,6 +91,7 @@ class Replay:
 
     def _opening(self, recipe: Recipe) -> bytes:
         log, settings = EventLog(), self.scenario.recorded(exclude=_NOT_LOGGED)
+        settings["strategy"] = [each.name for each in self.recipes]
         run = events.Run(recipe.name, self.workload.name, self.topology_name, self.workload.rounds, settings)
         log.add(run, None, 0, 0.0)
         return log.take()

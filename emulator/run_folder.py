@@ -27,10 +27,14 @@ def new_folder_name() -> Path:
     return next(name for name in names if not name.exists())
 
 
-def check_folder(folder: Path, force: bool) -> None:
+def check_writable(folder: Path, flag: str) -> None:
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"--out: {existing} is not a folder that can be written")
+        raise InputError(f"{flag}: {existing} is not a folder that can be written")
+
+
+def check_folder(folder: Path, force: bool) -> None:
+    check_writable(folder, "--out")
     if not force and (taken := [name for name in _FILES if (folder / name).exists()] or _logs(folder)):
         raise InputError(
             f"--out: {folder} already holds a run ({Path(taken[0]).name}); give --force to replace it, "

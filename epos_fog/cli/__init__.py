@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import io
 import os
 import signal
 import sys
@@ -41,6 +42,8 @@ for name in (
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal can show every name
     try:
         app(prog_name="epos-fog")
     except BrokenPipeError:

@@ -74,7 +74,7 @@ def run(
     from edge_agent.broker import Broker
     from emulator.brokers import broker_for
     from emulator.replay import Replay
-    from emulator.run_folder import check_folder, new_folder_name
+    from emulator.run_folder import check_folder, check_writable, new_folder_name
     from emulator.scenario import Scenario
     from emulator.scenario_file import load_scenario
 
@@ -83,6 +83,8 @@ def run(
     scenario = load_scenario(scenario_file, flags | {"strategy": strategy and ",".join(strategy)}, notes)
     folder = scenario.out or new_folder_name()
     check_folder(folder, force)
+    if figures:
+        check_writable(figures, "--figures")
     login = username, password_file, ca_file, cert_file, key_file
     own_broker = Broker.parse(scenario.broker, *login) if "://" in scenario.broker else None
     replay = Replay.prepare(scenario)

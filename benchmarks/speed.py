@@ -1,0 +1,177 @@
+"""Each speed target beside its baseline: python -m benchmarks.speed [--repeats N] [ROW …]"""
+
+import argparse
+import asyncio
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import aiomqtt
+
+from analysis.folder import summarize_logs
+from benchmarks.rig import PROGRAM, inputs, introduce, measure, row, run_command, scaled_inputs
+from edge_agent.broker import Broker, new_event_loop
+from edge_agent.post import Packet
+from emulator.brokers import broker_for
+from emulator.buses import MemoryBus, Route
+from emulator.replay import Replay
+from emulator.scenario import Scenario
+
+_EMPTY_PROGRAM = "import typer\napp = typer.Typer()\n@app.command()\ndef main(): ...\napp()"
+
+
+def medians(repeats: int, *measurements: Callable[[], float]) -> list[float]:
+    """Taken in turns, so that a change in the machine's mood meets all alike."""
+    taken = [[measurement() for measurement in measurements] for _ in range(repeats)]
+    return [median(column) for column in zip(*taken, strict=True)]
+
+
+def replay_s(folder: Path, broker: Broker | None = None, **settings: Any) -> float:
+    """From starting the agents to the last line of the log on disk."""
+    replay = Replay.prepare(Scenario(**inputs(), **settings))
+    started_s = time.perf_counter()
+    with (folder / "events.jsonl").open("wb") as log:
+        log.writelines(replay.log(replay.recipes[0], broker))
+    return time.perf_counter() - started_s
+
+
+def eclypse_s() -> float:
+    """Its best-fit call alone, on the same nodes and on round 0's requests as one application."""
+    from eclypse.graph import Application, Infrastructure
+    from eclypse.graph.assets.defaults import cpu, ram, storage
+    from eclypse.placement import PlacementView
+    from eclypse.placement.strategies import BestFitStrategy
+
+    replay = Replay.prepare(Scenario(**inputs(), rounds=1, strategy="epos"))
+    assets = {asset.__name__: asset(init_fn_or_value=0.0) for asset in (cpu, ram, storage)}
+    nodes, services = Infrastructure(node_assets=assets), Application(node_assets=assets)
+    for name, capacity in zip(replay.network.names, replay.network.capacity.tolist(), strict=True):
+        nodes.add_node(name, **dict(zip(assets, capacity, strict=True)))
+    for id, *demand in replay.workload.table.select("id", "cpu", "memory", "storage").iter_rows():
+        services.add_node(id, **dict(zip(assets, demand, strict=True)))
+    view = PlacementView(nodes)
+    started_s = time.perf_counter()
+    placed = BestFitStrategy().place(nodes, services, {}, view)
+    seconds = time.perf_counter() - started_s
+    assert len(placed) == len(services)
+    return seconds
+
+
+def first_round(folder: Path, repeats: int) -> None:
+    epos, adaptive, eclypse = medians(
+        repeats,
+        lambda: replay_s(folder, strategy="epos", rounds=1),
+        lambda: replay_s(folder, strategy="adaptive", rounds=1),
+        eclypse_s,
+    )
+    row("Round 0 of epos / ECLYPSE's best-fit", epos, eclypse, "s", 0.5)
+    row("Round 0 of adaptive / epos", adaptive, epos, "s", 4)
+
+
+class _Measuring(MemoryBus):
+    def __init__(self) -> None:
+        self.sizes: list[int] = []
+
+    def post(self, receivers: Sequence[int | None], packets: Sequence[Packet]) -> list[Route]:
+        self.sizes += [len(packet.payload) for packet in packets]
+        return super().post(receivers, packets)
+
+
+async def _bare_aiomqtt_s(broker: Broker, sizes: list[int]) -> float:
+    """The same messages published and received, with our QoS, loop and socket options."""
+    nodelay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+    async with aiomqtt.Client(broker.host, broker.port, socket_options=nodelay) as client:
+        await client.subscribe("bare/#")
+
+        async def receive() -> None:
+            for _ in sizes:
+                await anext(client.messages)
+
+        started_s, receiving = time.perf_counter(), asyncio.create_task(receive())
+        for size in sizes:
+            await client.publish("bare/up/1/2", bytes(size))
+        await receiving
+        return time.perf_counter() - started_s
+
+
+def mosquitto(folder: Path, repeats: int) -> None:
+    replay, bus = Replay.prepare(Scenario(**inputs(), strategy="epos")), _Measuring()
+    list(replay.log(replay.recipes[0], bus=bus))
+    with broker_for("auto") as (broker, description), asyncio.Runner(loop_factory=new_event_loop) as runner:
+        assert broker
+        over_mqtt, in_memory, bare = medians(
+            repeats,
+            lambda: replay_s(folder, broker, strategy="epos"),
+            lambda: replay_s(folder, strategy="epos"),
+            lambda: runner.run(_bare_aiomqtt_s(broker, bus.sizes)),
+        )
+    name = "Mosquitto" if "Mosquitto" in description else "amqtt (no Mosquitto here)"
+    row(f"Five rounds on {name} / none + bare aiomqtt", over_mqtt, in_memory + bare, "s", 1.25)
+    print(f"    none {in_memory:.2f} s; bare {bare:.2f} s for {len(bus.sizes):,} messages", flush=True)
+
+
+def published(_folder: Path, _repeats: int) -> None:
+    nodes = 1000
+    replay = Replay.prepare(Scenario(**inputs(nodes), strategy="epos", rounds=1))
+    totals = summarize_logs({"epos": b"".join(replay.log(replay.recipes[0]))}).totals
+    dense = 2 * 40 * nodes * 2 * nodes * 8
+    row(
+        "Bytes in round 0 at 1,000 nodes / a dense exchange",
+        totals["bytes"][0] / 1e6,
+        dense / 1e6,
+        "MB",
+        0.05,
+    )
+
+
+def tenfold(folder: Path, repeats: int) -> None:
+    sizes = scaled_inputs(folder, 2000, 10), scaled_inputs(folder, 200, 1)
+    runs = [
+        [run_command(folder, **size, strategy="epos", broker="none") for size in sizes]
+        for _ in range(repeats)
+    ]
+    large, small = (
+        [median(values) for values in zip(*costs, strict=True)] for costs in zip(*runs, strict=True)
+    )
+    row("2,000 nodes, tenfold load / 200 nodes: time", large[0], small[0], "s", 20)
+    row("2,000 nodes, tenfold load / 200 nodes: peak memory", large[1], small[1], "MB", 10)
+
+
+def help_text(_folder: Path, repeats: int) -> None:
+    ours, empty = medians(
+        5 * repeats,
+        lambda: measure([*PROGRAM, "--help"]).seconds,
+        lambda: measure([sys.executable, "-c", _EMPTY_PROGRAM, "--help"]).seconds,
+    )
+    row("epos-fog --help / an empty typer program", ours, empty, "s", 1.5)
+
+
+ROWS = {
+    "round": first_round,
+    "mosquitto": mosquitto,
+    "bytes": published,
+    "tenfold": tenfold,
+    "help": help_text,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"some of {', '.join(ROWS)}; default: all")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.rows) - set(ROWS):
+        parser.error(f"no row is called {unknown.pop()}")
+    introduce()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.rows or ROWS:
+            ROWS[name](Path(folder), arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,131 @@
+"""`epos-fog run` when things go wrong."""
+
+import json
+import os
+import signal
+import subprocess
+from contextlib import contextmanager, suppress
+
+import psutil
+import pytest
+
+from tests.replay.stage import write_workload
+from tests.support import PROGRAM, ROOT, epos_fog, free_port, wait_until
+
+
+@pytest.fixture
+def small(tmp_path):
+    workload = write_workload(tmp_path / "w.csv", [{}] * 5)
+    return "run", "--topology", "ba:4", "--workload", workload, "--strategy", "cloud", "--broker", "none"
+
+
+@contextmanager
+def long_run(folder, *flags):
+    """Under way, with its first round in the log."""
+    workload = write_workload(folder / "w.csv", [{"arrival_s": 300 * round} for round in range(20_000)])
+    command = [*PROGRAM, "run", "--topology", "ba:30", "--workload", workload, "--strategy", "epos", *flags]
+    log = folder / "run/epos/events.jsonl"
+    run = psutil.Popen(
+        [*command, "--out", folder / "run"], stderr=subprocess.PIPE, text=True, process_group=0
+    )
+    try:
+        wait_until(lambda: log.exists() and log.stat().st_size, "the first round")
+        family = run.children(recursive=True)
+        yield run, family
+        wait_until(lambda: not any(map(alive, family)), "the run's processes to end", seconds=20)
+    finally:
+        run.poll() is None and run.kill()
+        run.communicate()
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def ending(run):
+    complaint = run.communicate(timeout=60)[1]
+    assert "Traceback" not in complaint
+    return run.returncode, complaint
+
+
+@pytest.mark.parametrize("broker", ["auto", "embedded"])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_an_interrupted_run_leaves_no_process_and_readable_rounds(tmp_path, broker, how):
+    with long_run(tmp_path, "--broker", broker, "--processes", "2") as (run, family):
+        assert len(family) >= 2
+        os.killpg(run.pid, how)  # as a terminal does
+        assert ending(run)[0] != 0
+    if how == signal.SIGINT:
+        lines = (tmp_path / "run/epos/events.jsonl").read_text().splitlines()
+        assert [json.loads(line) for line in lines][-1]["event"] == "round"
+        assert epos_fog("report", tmp_path / "run").returncode == 0
+
+
+def test_a_dead_agent_process_ends_the_run(tmp_path):
+    with long_run(tmp_path, "--processes", "2") as (run, family):
+        next(process for process in family if "emulator.crew" in process.cmdline()).kill()
+        status, complaint = ending(run)
+    assert status == 1
+    assert "agent process" in complaint
+
+
+@pytest.mark.parametrize("processes", ["1", "2"])
+def test_a_dead_broker_ends_the_run(tmp_path, mosquitto, processes):
+    with long_run(tmp_path, "--broker", mosquitto.url, "--processes", processes) as (run, _):
+        mosquitto.kill()
+        status, complaint = ending(run)
+    assert status == 1
+    assert f"lost the connection to the broker at {mosquitto.url}" in complaint
+
+
+def test_an_absent_broker_ends_the_run_and_spares_the_old_one(tmp_path, small):
+    assert epos_fog(*small, "--out", tmp_path / "run").returncode == 0
+    result = epos_fog(
+        *small, "--broker", f"mqtt://127.0.0.1:{free_port()}", "--out", tmp_path / "run", "--force"
+    )
+    assert result.returncode == 1
+    assert "cannot reach the broker" in result.stderr
+    assert (tmp_path / "run/cloud/placements.csv").exists()
+
+
+def test_a_run_is_replaced_only_by_force_and_other_files_stay(tmp_path, small):
+    assert epos_fog(*small, "--strategy", "epos", "--out", tmp_path).returncode == 0
+    refused = epos_fog(*small, "--out", tmp_path)
+    assert refused.returncode == 2
+    assert "--force" in refused.stderr
+    assert epos_fog(*small, "--out", tmp_path, "--force").returncode == 0
+    assert not (tmp_path / "epos").exists()
+    assert (tmp_path / "w.csv").exists()
+
+
+def test_the_defaults_say_synthetic_and_so_does_a_repeat(tmp_path):
+    first = epos_fog("run", "--rounds", 1, "--strategy", "cloud", cwd=tmp_path)
+    (folder,) = (tmp_path / "runs").iterdir()
+    again = epos_fog("run", folder / "scenario.toml", "--out", tmp_path / "again", cwd=ROOT)
+    assert "synthetic" in first.stdout
+    assert "synthetic" in again.stdout
+    assert (folder / "cloud/placements.csv").read_bytes() == (
+        tmp_path / "again/cloud/placements.csv"
+    ).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--strategy", "firstfit"], "first-fit"),
+        (["--hops", "1.5"], "--hops"),
+        (["--lambda", "nan"], "--lambda"),
+        (["--topology", "missing.graphml"], "missing.graphml"),
+        (["--broker", "localhost"], "mqtt://"),
+        (["--out", "w.csv/run"], "not a folder"),
+        (["--figures", "w.csv"], "not a folder"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_starts(tmp_path, small, flags, cause):
+    result = epos_fog(*small, *flags, cwd=tmp_path)
+    assert result.returncode == 2
+    assert cause in result.stderr
+    assert "Broker:" not in result.stderr
+    assert not (tmp_path / "runs").exists()
