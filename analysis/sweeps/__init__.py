@@ -1,0 +1,1 @@
+"""A sweep's cells as tables, as means over seeds, and as a report."""

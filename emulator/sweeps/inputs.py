@@ -1,0 +1,90 @@
+"""The network and workload of a grid's points. They are read here and sent on, so a worker needs no file."""
+
+import hashlib
+import os
+import pickle
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from edge_agent.errors import EposFogError, InputError
+from edge_agent.settings import Settings
+from emulator.networks import load_network
+from emulator.replay import Replay
+from emulator.scenario import Scenario
+from emulator.sweeps.grid import Sweep
+from emulator.workloads import load_workload
+
+_NOT_OF_INPUTS = {*Settings.model_fields, "strategy", "broker", "processes"} - {"seed"}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    replay: Replay
+
+    @staticmethod
+    def identity(scenario: Scenario) -> str:
+        """Equal for scenarios that can share their inputs."""
+        return repr(scenario.model_dump(exclude=_NOT_OF_INPUTS))
+
+    @cached_property
+    def digest(self) -> str:
+        """Of what was read, not of where from: a moved file is the same, and an edited one is not."""
+        network = self.replay.network
+        facts = (
+            network.names,
+            network.links,
+            network.clouds,
+            network.capacity.tolist(),
+            network.wan_ms.tolist(),
+        )
+        return hashlib.sha256((repr(facts) + self.replay.workload.table.write_csv()).encode()).hexdigest()
+
+    @cached_property
+    def pickled(self) -> bytes:
+        return pickle.dumps(self.replay)
+
+
+class InputReader:
+    def __init__(self, sweep: Sweep) -> None:
+        """Reads each network and workload once, so that a mistake shows before anything starts."""
+        self.notes: list[str] = []  # what was filled in or left out
+        topologies = {point.scenario.topology: point.scenario for point in reversed(sweep.points)}
+        workloads = {point.scenario.workload: point.scenario for point in reversed(sweep.points)}
+        self._stamps = {name: _stamp(name) for names in (topologies, *workloads) for name in names}
+        try:
+            setting = "topology"
+            for name, first in reversed(topologies.items()):
+                load_network(name, clouds=first.cloud, largest_component=first.largest_component)
+            setting = "workload"
+            for first in reversed(workloads.values()):
+                load_workload(first, None)
+        except InputError as error:
+            raise sweep.error((setting,), str(error)) from None
+
+    def read(self, scenario: Scenario) -> Inputs:
+        """Raises InputError if these settings do not go together."""
+        try:
+            replay = Replay.prepare(scenario.replace(strategy="cloud", broker="none"))
+        finally:
+            self._check_unchanged((scenario.topology, *scenario.workload))
+        self.notes += [note for note in replay.notes if note not in self.notes]
+        return Inputs(replay)
+
+    def _check_unchanged(self, names: Iterable[str]) -> None:
+        for name in names:
+            if _stamp(name) != self._stamps[name]:
+                raise EposFogError(
+                    f"{name} changed while the sweep ran. Start the sweep again; "
+                    "it keeps the cells that the change does not touch."
+                )
+
+
+def _stamp(name: str) -> list[tuple[int, int]]:
+    """The size and time of a file, or of a folder's files. Nothing for a generated input."""
+    try:
+        files = sorted(Path(name).iterdir()) if Path(name).is_dir() else [Path(name)]
+        return [(stat.st_size, stat.st_mtime_ns) for stat in map(os.stat, filter(Path.is_file, files))]
+    except (OSError, ValueError):
+        return []

@@ -1,0 +1,52 @@
+"""One cell's work, as it is sent to a worker, and the key under which its figures are kept."""
+
+import hashlib
+import pickle
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+from analysis.folder import summarize_logs
+from analysis.sweeps.results import Figures, figures_of
+from edge_agent.settings import Settings
+from emulator.brokers import broker_for
+from emulator.scenario import Scenario
+from emulator.sweeps.code import StrategyCode, our_digest
+from emulator.sweeps.labels import labels_of
+
+# `children` is not among them: the baselines' rounds use the tree too, which shows in the bytes.
+_IGNORED_BY_BASELINES = ("lambda", "plans", "iterations", "normalize", "weights")
+
+
+def key_of(scenario: Scenario, inputs_digest: str, code: StrategyCode) -> str:
+    """Equal only for cells that give equal figures, so that one run serves them all."""
+    settings: dict[str, Any] = Settings.of(scenario).model_dump()
+    if code.reference in ("first-fit", "cloud"):
+        settings |= dict.fromkeys(_IGNORED_BY_BASELINES)
+        settings["hops"] = code.reference == "first-fit" and scenario.hops >= 1
+    replayed = (
+        scenario.interval,
+        scenario.faults,
+        scenario.processes,
+        labels_of(("broker",), [scenario.broker]),
+    )
+    facts = our_digest(), inputs_digest, code.name, code.digest, settings, replayed
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Job:
+    scenario: Scenario
+    inputs: bytes  # a pickled Replay, which several jobs share
+    code: StrategyCode
+
+    def packed(self) -> bytes:
+        """A worker looks at the digest before it unpacks what only the same code can read."""
+        return pickle.dumps((our_digest(), pickle.dumps(self)))
+
+    def run(self) -> Figures:
+        with self.code.loaded() as recipe, broker_for(self.scenario.broker) as choice:
+            replay = replace(pickle.loads(self.inputs), scenario=self.scenario, recipes=[recipe])
+            with closing(replay.log(recipe, choice.broker)) as rounds:
+                log = b"".join(rounds)
+        return figures_of(summarize_logs({recipe.name: log}).outcomes[recipe.name])

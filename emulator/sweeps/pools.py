@@ -1,0 +1,159 @@
+"""Where jobs run: in processes on this machine, or on a Dask cluster."""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import closing, suppress
+from typing import TYPE_CHECKING, Protocol, TypeAlias
+
+from edge_agent.errors import EposFogError, InputError
+
+if TYPE_CHECKING:  # a Dask worker loads this module, and should not load polars for it
+    from analysis.sweeps.results import Figures
+
+Reply: TypeAlias = "Figures | str"  # text says why the job failed
+
+CONNECT_S = 10
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
+
+
+class Pool(Protocol):
+    def size(self) -> int:
+        """How many jobs can run at once."""
+
+    def submit(self, job: bytes) -> Future[Reply]: ...
+
+    def reply(self, future: Future[Reply]) -> Reply: ...
+
+    def close(self) -> None: ...
+
+
+class Worker:
+    """A process that runs one job after another. If it dies, the next job starts a new one."""
+
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._killed = False
+
+    def run(self, job: bytes) -> Reply:
+        process = self._process = self._process or subprocess.Popen(
+            [sys.executable, "-P", "-m", "emulator.sweeps.worker"],  # -P: a user's analysis.py hides nothing
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
+            process_group=0,  # it misses Ctrl-C, and ends when its pipe closes
+        )
+        assert process.stdin and process.stdout
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            if not self._killed:
+                pickle.dump(job, process.stdin)
+                process.stdin.flush()
+                reply: Reply = pickle.load(process.stdout)
+                return reply
+        with suppress(OSError), process:
+            self._process = None
+        status = process.wait()
+        how = f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"
+        return f"its process {how}"
+
+    def kill(self) -> None:
+        """From any thread. A job that runs, or is about to, fails at once."""
+        self._killed = True
+        if process := self._process:
+            process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        if self._process:
+            with suppress(OSError), self._process:
+                pass
+
+
+class LocalPool:
+    def __init__(self, size: int | None = None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._workers = [Worker() for _ in range(size or cores or 1)]
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        for worker in self._workers:
+            self._idle.put(worker)
+        self._threads = ThreadPoolExecutor(len(self._workers))
+
+    def size(self) -> int:
+        return len(self._workers)
+
+    def submit(self, job: bytes) -> Future[Reply]:
+        return self._threads.submit(self._run, job)
+
+    def reply(self, future: Future[Reply]) -> Reply:
+        return future.result()
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.close()
+
+    def _run(self, job: bytes) -> Reply:
+        worker = self._idle.get()
+        try:
+            return worker.run(job)
+        finally:
+            self._idle.put(worker)
+
+
+def run_apart(job: bytes) -> Reply:
+    """A Dask task. With a process of its own, each thread of a worker fills a core, and none can crash it."""
+    with closing(Worker()) as worker:
+        return worker.run(job)
+
+
+class DaskPool:
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("--scheduler needs Dask: pip install 'epos-fog[dask]'") from None
+        self._address = address
+        try:
+            self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"--scheduler: expected tcp://HOST:PORT ({error})") from None
+        except OSError:
+            raise EposFogError(
+                f"no Dask scheduler answered at {address} in {CONNECT_S} s; is one running there?"
+            ) from None
+        self._executor = self._client.get_executor(pure=False)
+
+    def size(self) -> int:
+        try:
+            return sum(self._client.nthreads().values())
+        except Exception:  # Dask has no one exception for a lost connection
+            raise self._lost() from None
+
+    def submit(self, job: bytes) -> Future[Reply]:
+        try:
+            future: Future[Reply] = self._executor.submit(run_apart, job)
+        except Exception:
+            raise self._lost() from None
+        return future
+
+    def reply(self, future: Future[Reply]) -> Reply:
+        try:
+            return future.result()
+        except CancelledError:
+            raise self._lost() from None
+        except Exception as error:
+            cause = str(error.__cause__ or error).strip().partition("\n")[0]
+            return f"Dask could not run it ({cause}); its scheduler and workers all need epos-fog installed"
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _lost(self) -> EposFogError:
+        return EposFogError(
+            f"the Dask scheduler at {self._address} went away; start the sweep again to resume"
+        )
