@@ -70,7 +70,7 @@ class _TableReader:
         for columns, rows in batches:
             used |= dict.fromkeys(columns)
             requests = self._requests(columns, rows)
-            all_cpu += requests["cpu"].sum()
+            all_cpu += float(requests["cpu"].sum())
             yield requests
         if used:
             self._check_for_total(requests.row(-1, named=True), all_cpu)
