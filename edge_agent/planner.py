@@ -20,6 +20,7 @@ class Planner:
 
     def __init__(self, context: Context, origin: Origin, strategy: Strategy, name: str, view: View) -> None:
         self.node = context.node
+        self.weighs_own_costs = strategy.weighs_own_costs
         self._context = context
         self._origin = origin
         self._view = view

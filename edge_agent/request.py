@@ -37,5 +37,9 @@ class Requests(tuple[Request, ...]):
         return frozen([(r.cpu, r.memory, r.storage) for r in self]).reshape(-1, 3)
 
     @cached_property
+    def duration_s(self) -> Floats:
+        return frozen([r.duration_s for r in self])
+
+    @cached_property
     def slack_ms(self) -> Floats:
         return frozen([r.slack_ms for r in self])

@@ -158,6 +158,8 @@ class Round:
             local_scale = settings.normalize * local_spread / len(self.members) or 1.0
             vector = self._context.network.utilization(wire.floats(self.down.load).reshape(-1, 3))
             weights = (1 - settings.lambda_) / global_scale, settings.lambda_ / local_scale
+            if self.planner.weighs_own_costs:
+                weights = 1.0, 1.0
             self._send_down(Scale, *weights, wire.pack_floats(vector))
 
     def _iterate(self, proposals: Sequence[Proposal]) -> None:

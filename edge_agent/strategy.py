@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,9 @@ Plans = Sequence[Plan] | Ints
 
 class Strategy(ABC):
     """Each agent has a copy of its own. Only `plan` is required."""
+
+    # If true, I-EPOS adds the global and the mean local cost as they come, and leaves λ to the strategy.
+    weighs_own_costs: ClassVar[bool] = False
 
     @abstractmethod
     def plan(self, requests: Requests, view: View) -> Plan | Plans:

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edge_agent import wire
-from edge_agent.network import Bools, Floats, Ints, Network, fits, frozen
+from edge_agent.network import USABLE, Bools, Floats, Ints, Network, fits, frozen
 from edge_agent.settings import Settings
 
 
 class View:
     """Nodes are numbered in file order, and each array has a row per node. Nothing here can be changed."""
+
+    usable = USABLE  # the share of each capacity that a host may fill
 
     def __init__(
         self,
