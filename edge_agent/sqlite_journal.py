@@ -47,7 +47,8 @@ class SqliteJournal(Journal):
             database.executescript(_SCHEMA)
             self._run("INSERT INTO owner VALUES (?, ?, ?, 0)", (cluster, node, secrets.randbits(52)))
             database.commit()
-        *owner, self.folder = self._run("SELECT cluster, node, folder FROM owner").fetchone()
+        row = self._run("SELECT cluster, node, folder FROM owner").fetchone()
+        *owner, self.folder = _as(tuple[str, str, int], row)
         if owner != [cluster, node]:
             raise JournalError(
                 f"{path} belongs to node {owner[1]!r} of cluster {owner[0]!r}: give it another --state"

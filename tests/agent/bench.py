@@ -1,0 +1,74 @@
+"""Live state machines wired back to back, with a clock that the test turns."""
+
+import json
+
+from edge_agent.agent import Agent
+from edge_agent.context import Context, Outbox
+from edge_agent.delivery import Delivery
+from edge_agent.network import Network
+from edge_agent.post import Packet
+from edge_agent.settings import Settings
+from edge_agent.sqlite_journal import SqliteJournal
+from edge_agent.strategies import find_strategy
+from edge_agent.timing import Timing
+from edge_agent.topics import Topics
+
+TOPICS = Topics("test")
+
+
+class Bench:
+    """Node 0 is the cloud. Nodes in `silent` do nothing and hear nothing."""
+
+    def __init__(self, nodes=3, strategy="epos"):
+        names, fog = [str(node) for node in range(nodes)], nodes - 1
+        links = [(node, node + 1, 1.0) for node in range(fog)]
+        self.network = Network(
+            names, [(10,) * 3] + [(1,) * 3] * fog, [1] + [0] * fog, [25] + [0] * fog, links
+        )
+        self.recipe = find_strategy(strategy)
+        self.now, self.outbox, self.silent, self.packets = 0.0, Outbox(), set(), []
+        self.intercept = lambda sender, message: None
+        self.agents, self.deliveries = {}, {}
+        for node in range(nodes):
+            self.start(node, SqliteJournal.in_memory(str(node)))
+        self.settle()
+
+    def start(self, node, journal):
+        boot = 1 + node + 100 * int(self.now)
+        context = Context(self.network, node, Settings(), Timing(1.0), journal, self.outbox, boot, self.now)
+        self.agents[node] = Agent(context, self.recipe)
+        self.deliveries[node] = Delivery(self.agents[node], TOPICS)
+        self.agents[node].connect()
+
+    def request(self, node, id, **fields):
+        usual = {"id": id, "cpu": 0.1, "memory": 0.1, "duration_s": 1, "deadline_ms": 1e5}
+        self.deliveries[node].deliver(
+            Packet(TOPICS.request(str(node), "d"), json.dumps(usual | fields).encode())
+        )
+
+    def settle(self):
+        while True:
+            for node, agent in self.agents.items():
+                if node not in self.silent:
+                    agent.set_clock(self.now)
+                    agent.tick()
+            messages, self.outbox.messages = self.outbox.messages, []
+            if not messages and not any(a.busy for node, a in self.agents.items() if node not in self.silent):
+                return
+            for sender, receiver, message in messages:
+                self.intercept(sender, message)
+                self.packets.append(packet := self.deliveries[sender].post.pack(sender, receiver, message))
+                for node, delivery in self.deliveries.items():
+                    if not {sender, node} & self.silent:
+                        delivery.deliver(packet)
+
+    def run(self, seconds, step_s=0.1):
+        for _ in range(round(seconds / step_s)):
+            self.now += step_s
+            self.settle()
+
+    def replies(self, id):
+        return [reply for _, payload in self.outbox.replies if (reply := json.loads(payload))["id"] == id]
+
+    def events(self, kind):
+        return [event for event, *_ in self.outbox.events if isinstance(event, kind)]

@@ -1,0 +1,104 @@
+"""The paper's equations and Algorithm 1, against numbers worked out by hand and a plain loop."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edge_agent import wire
+from edge_agent.costs import local_cost, plan_vectors
+from edge_agent.network import Network, fits
+from edge_agent.request import Request, Requests
+from edge_agent.settings import Settings, Weights
+from edge_agent.strategies.epos import Epos
+from edge_agent.tree import place_in_tree
+from edge_agent.vectors import Outcomes
+from edge_agent.view import View
+
+# 0 - 1 - 2 - cloud 3, and a slow short cut from 0 to 2.
+NETWORK = Network(
+    "abcd",
+    [(1, 2, 1)] * 3 + [(4, 4, 4)],
+    [0, 0, 0, 1],
+    [0, 0, 0, 25],
+    [(0, 1, 1), (1, 2, 0), (2, 3, 3), (0, 2, 9)],
+)
+LOAD = np.array([[0, 0, 0], [0.5, 0, 0], [0, 0, 0.6], [2, 0, 0]])
+REQUESTS = Requests(
+    [Request("x", 0.25, 0.5, 0.1, 1, 7, 1, "old"), Request("y", 0.125, 0, 0.2, 1, 50, 0, "new")]
+)
+
+
+def view(**settings):
+    return View(NETWORK, Settings(**settings), 0, 0, np.arange(4), LOAD, {"old": wire.pack_indices([1])})
+
+
+def test_hops_count_links_and_delay_takes_the_fastest_way():
+    assert NETWORK.reach(0).hops.tolist() == [0, 1, 1, 2]
+    assert NETWORK.reach(0).delay_ms.tolist() == [0, 1, 1, 29]
+    assert NETWORK.reach(3).delay_ms.tolist() == [4, 3, 3, 0]
+
+
+def test_a_host_takes_95_percent_and_no_more():
+    assert fits(sum([0.05] * 19), 1)
+    assert not fits(0.9500001, 1)
+    assert fits(0, 0)
+
+
+@pytest.mark.parametrize(
+    ("term", "costs"),
+    [
+        ("deadline", [1, 1, 1, 1]),  # x on node 1 takes 1 + 1/0.25 + 2 = 7 ms, which is a miss
+        ("unhosted", [0, 0, 0, 1]),
+        ("deployment", [0.2, 0.2, 0.1, 0.2]),
+        ("hops", [1, 2, 2, 1]),
+    ],
+)
+def test_each_term_of_the_local_cost(term, costs):
+    weights = Weights(**dict.fromkeys(Weights.model_fields, 0) | {term: 3})
+    plans = np.array([[1, 0], [1, 1], [0, 3], [-1, 2]])
+    assert local_cost(REQUESTS, view(weights=weights), plans) == pytest.approx(3 * np.array(costs))
+
+
+def test_a_plans_vector_is_the_utilization_that_it_adds():
+    standing = NETWORK.utilization(LOAD)
+    outcomes = Outcomes(standing, plan_vectors(REQUESTS, view(), np.array([[1, 1], [-1, 0]])))
+    added = np.array([[0, 0.375, 0, 0, 0, 0.25, 0, 0], [0.125, 0, 0, 0, 0, 0, 0, 0]])
+    assert outcomes.vectors() == pytest.approx(standing + added)
+    assert outcomes.variance() == pytest.approx((standing + added).var(axis=1))
+    weights = np.arange(8)
+    assert outcomes.sum(lambda values, at: weights[at] * values**2) == pytest.approx(
+        (standing + added) ** 2 @ weights
+    )
+
+
+@given(
+    st.lists(st.tuples(*[st.sampled_from([0, 0.125, 0.5, 1])] * 3), min_size=1, max_size=12),
+    st.integers(0, 2),
+)
+def test_algorithm_1_line_by_line(demands, hops):
+    requests = Requests(Request(str(i), *demand, 1, 10) for i, demand in enumerate(demands))
+    near = [node for node in range(4) if NETWORK.reach(0).hops[node] <= hops]
+    expected = []
+    for draw in view().rng.integers(len(near), size=(20, len(demands))):
+        load, plan = LOAD.copy(), []
+        candidates = sorted((near[i] for i in draw), key=NETWORK.reach(0).hops.item)
+        for demand, candidate in zip(demands, candidates, strict=True):
+            with_room = [n for n in (candidate, 3) if (load[n] + demand <= 0.95 * NETWORK.capacity[n]).all()]
+            plan.append(with_room[0] if with_room else -1)
+            load[with_room[:1]] += demand
+        expected.append(plan)
+    plans = Epos().plan(requests, view(hops=hops))
+    assert sorted(plans.tolist()) == sorted(expected)
+    assert (np.diff(local_cost(requests, view(), plans)) >= 0).all()
+
+
+def test_the_last_member_is_the_root_of_a_complete_tree():
+    members = [2, 3, 5, 7, 11, 13]
+    places = {node: place_in_tree(node, members, 2) for node in members}
+    assert {node: place.children for node, place in places.items() if place.children} == {
+        13: (11, 7),
+        11: (5, 3),
+        7: (2,),
+    }
+    assert [places[node].parent for node in members] == [7, 11, 11, 13, 13, None]
