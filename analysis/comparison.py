@@ -120,7 +120,8 @@ def _verdict(summary: Summary, measure: Measure, won: str, tied: str) -> str:
     if not best:
         return f"{_listed(list(rivals))} {tied} {lowest}"
     runner_up = ranking[len(best)]
-    return f"{_listed(best)} {won} ({lowest}, against {measure.written(rivals[runner_up])} for {shown(runner_up)})"
+    against = f"against {measure.written(rivals[runner_up])} for {shown(runner_up)}"
+    return f"{_listed(best)} {won} ({lowest}, {against})"
 
 
 def _rivals(summary: Summary, measure: Measure) -> dict[str, float]:

@@ -27,7 +27,7 @@ _DTYPES: dict[Any, Any] = {
     bool: pl.Boolean,
     list[str]: pl.List(pl.String),
 }
-LARGEST = 1e50  # a device may give a deadline of 1e308, which would overflow a sum
+LARGEST = 1e50  # a damaged line's numbers must not overflow a sum of squares
 _OBJECTS_HELD = 20_000  # of one kind, before they are packed into columns
 
 

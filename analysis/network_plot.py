@@ -18,6 +18,7 @@ from analysis.text import shown
 _NAMED_NODES = 40
 _VECTOR_NODES = 300  # more are drawn as an image, which keeps the page small
 _DRAWN_LINKS = 1500
+_LINKED_NODES = 3000  # among more, links would be one grey area
 _PANEL_IN, _TITLE_IN = 4.4, 0.3
 
 
@@ -33,8 +34,11 @@ class _Drawing:
         neighbours = [part.tolist() for part in np.split(links[:, 1], np.cumsum(degree)[:-1])]
         self.place, parent = rings(neighbours, centre=int(np.lexsort((-degree, ~self.is_cloud))[0]))
         self.links: Ints = links[links[:, 0] < links[:, 1]]
-        self.all_links = len(self.links) <= max(_DRAWN_LINKS, len(self.nodes))
-        if not self.all_links:
+        self.remark = ""
+        if len(self.nodes) > _LINKED_NODES:
+            self.links, self.remark = self.links[:0], " Links are not drawn."
+        elif len(self.links) > max(_DRAWN_LINKS, len(self.nodes)):
+            self.remark = " Of each node's links, only one toward the middle is drawn."
             self.links = np.stack([np.flatnonzero(parent >= 0), parent[parent >= 0]], axis=1)
 
     def draw(self, axes: Axes, percent: Floats, colours: ScalarMappable, panel_in: float) -> None:
@@ -45,7 +49,7 @@ class _Drawing:
         path[:, :2] = self.place[self.links]
         width = float(np.clip(8 / math.sqrt(len(self.links) + 1), 0.15, 0.9))
         axes.plot(*path.reshape(-1, 2).T, color="#b4bcc8", linewidth=width, zorder=-2)
-        area = float(np.clip(600 * panel_in**2 / nodes, 0.5, 170))
+        area = float(np.clip(600 * panel_in**2 / nodes, 2.5, 170))
         for chosen, marker, size in ((~self.is_cloud, "o", area), (self.is_cloud, "s", max(60, 1.5 * area))):
             edge = 0.4 if marker == "s" or not as_image else 0
             x, y = self.place[chosen].T
@@ -58,7 +62,7 @@ class _Drawing:
                 label = shown(name, LABEL_CHARS)
                 # A long name at the rim runs inward, where there is room.
                 align = "center" if len(label) < 10 or abs(x) < 0.5 else "right" if x > 0 else "left"
-                axes.annotate(label, (x, y), (0, 9), textcoords="offset points", ha=align, fontsize=7.5)
+                axes.annotate(label, (x, y), (0, 10), textcoords="offset points", ha=align, fontsize=7.5)
         axes.set(xlim=(-1.12, 1.12), ylim=(-1.08, 1.14), aspect="equal")
         axes.set_axis_off()
 
@@ -86,6 +90,5 @@ def network(summary: Summary, loads: Mapping[str, Floats], when: str, looks: Map
     scale = (left + columns * width + 0.015, 0.5 - 0.42 * height, 0.012, 0.84 * height)
     figure.colorbar(colours, cax=figure.add_axes(scale), label=label)
     caption = f"{when}. Squares are clouds, and each ring is one hop further from the middle."
-    if not all(drawing.all_links for drawing in drawings):
-        caption += " Of each node's links, only one toward the middle is drawn."
+    caption += "".join(dict.fromkeys(drawing.remark for drawing in drawings))
     return Chart("network", "The network by load", caption, figure)

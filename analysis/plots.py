@@ -91,7 +91,8 @@ def by_round(summary: Summary, figure_name: str, looks: Looks) -> Chart:
             **line,
         )
     _count_along(axes, *summary.rounds.select(first=pl.min("round"), last=pl.max("round")).row(0))
-    axes.set_ylim(0, min(100, axes.get_ylim()[1] * 1.05) if factor == 100 else axes.get_ylim()[1] * 1.05)
+    top = 1.05 * axes.get_ylim()[1]
+    axes.set_ylim(0, min(100, max(5, top)) if factor == 100 else top)
     if figure_name in ("messages", "bytes"):
         axes.yaxis.set_major_formatter(EngFormatter("B" if figure_name == "bytes" else ""))
     if together > 1:
@@ -110,7 +111,7 @@ def response_times(summary: Summary, looks: Looks) -> Chart:
             percent = 100 * np.r_[0, ranks + 1] / len(outcome.first)
             axes.step(np.r_[drawn[-1][0], drawn[-1]], percent, where="post", **looks[name].line(False))
     every_ms = np.concatenate(drawn or [[1.0]])
-    quickest_ms = max(every_ms.min(), min(0.1, np.median(every_ms)))  # a long, flat start tells nothing
+    quickest_ms = np.quantile(every_ms, 0.01)  # a long, flat start tells nothing
     if every_ms.max() > 50 * quickest_ms:
         axes.set_xscale("log")
         axes.set_xlim(quickest_ms / 1.2, every_ms.max() * 1.2)
@@ -152,9 +153,9 @@ def misses_by_service(services: pl.DataFrame, looks: Looks) -> Chart:
         slanted * max(0, 0.06 * len(labels[0]) - 0.85) / FULL_IN * (len(worst) + 3)
     )  # the first label's
     axes.set_xlim(-margin - overhang, len(worst) - 1 + margin)
-    axes.set_ylim(0, min(100, max(1, axes.get_ylim()[1])))
+    axes.set_ylim(0, min(100, max(5, axes.get_ylim()[1])))
     axes.grid(False, axis="x")
-    caption = "Those with the most misses first."
+    caption = "Those with the most misses first." if services["misses"].sum() else "No request missed."
     if len(names) > len(worst):
         caption = f"Of {counted(len(names), 'service')}, the {len(worst)} with the most misses."
     return Chart("misses-by-service", "Deadline misses by service", caption, figure)

@@ -60,8 +60,7 @@ def _salvage(line: str, name: str, number: int, skipped: Skipped) -> Any:
     fields = event_in(line.encode(errors="surrogatepass"))
     if fields is None:
         if line.strip():
-            cut_off = '{"event":' in line and not line.rstrip().endswith("}")
-            skipped.line("cut-off" if cut_off else "foreign", name, number)
+            skipped.line(_flaw(line), name, number)
         return None
     known = fields["event"] in EVENT_NAMES
     if fields["format"] > FORMAT and (known or "seq" in fields):
@@ -74,6 +73,14 @@ def _salvage(line: str, name: str, number: int, skipped: Skipped) -> Any:
     except msgspec.ValidationError:
         skipped.line("damaged" if known else "unknown-event", name, number)
         return None
+
+
+def _flaw(line: str) -> str:
+    if '{"event":' not in line:
+        return "foreign"
+    if not line.rstrip().endswith("}"):
+        return "cut-off"
+    return "damaged" if '"seq":' in line else "foreign"
 
 
 def _lines(source: bytes | Path | IO[bytes], name: str, skipped: Skipped) -> Iterator[str]:

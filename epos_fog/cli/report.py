@@ -1,5 +1,6 @@
 """`epos-fog report`: figures, tables and plots from event logs alone."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -50,7 +51,7 @@ def report(
         write_tables(summary, folder)
     write_report(summary, page, figures)
     if json:
-        print(msgspec.json.encode(summary.as_dict()).decode())
+        sys.stdout.buffer.write(msgspec.json.encode(summary.as_dict()) + b"\n")
     else:
         Console().print(table(summary))
     say(f"Wrote {page}" + (f", and the plots in {figures}." if figures else "."))

@@ -91,6 +91,11 @@ def test_what_is_skipped_is_said(tmp_path):
     ]
 
 
+def test_a_line_saved_in_another_code_page_is_not_guessed_at(tmp_path):
+    summary = read(tmp_path, log=LIVE + LINES[5].replace(b"video", "vidéo".encode("cp1252")))
+    assert summary.notes == [f"Skipped 1 damaged line at {tmp_path}/log, line {len(LINES) + 1}."]
+
+
 def test_an_event_after_a_killed_writers_stump_is_found():
     assert event_in(LINES[5][:40] + LINES[0]) == json.loads(LINES[0])
 

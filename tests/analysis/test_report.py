@@ -119,6 +119,16 @@ def test_a_long_live_log_gives_a_small_page(tmp_path):
     assert "mean of 10 rounds" in page and "Of 5,000 services, the 24" in page
 
 
+def test_a_large_network_gives_a_small_page(tmp_path):
+    script = Script(fog=[f"node {number}" for number in range(4000)])
+    script.load("node 3999", 1.0, 1.0)
+    script.end_round()
+    write_report(summarize_logs({"epos": bytes(script)}), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert len(page) < 800_000
+    assert "1,000 busiest nodes" in page and "<th>node 3999</th><td>50.0% / 25.0%</td>" in page
+
+
 def test_the_command_reads_standard_input_and_says_what_it_skipped(tmp_path):
     log = "starting\n" + bytes(two_rounds(live=True)).decode()
     done = epos_fog("report", "-", "--json", input=log, cwd=tmp_path)
