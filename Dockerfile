@@ -6,10 +6,12 @@ RUN python -m venv /opt/epos-fog
 
 FROM base AS code
 COPY . /source/
-RUN touch /source/README.md \
-    && pip install --quiet --no-deps --no-warn-script-location --root /installed /source \
-    && python -c "import tomllib; print(*tomllib.load(open('/source/pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" \
-        >/source/requirements.txt
+RUN cd /source \
+    && touch README.md \
+    && pip install --quiet --no-deps --no-warn-script-location --root /installed . \
+    && cat constraints.txt >/constraints.txt \
+    && python -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" \
+        >/requirements.txt
 
 FROM base
 # An agent's arrays are small, and each thread of OpenBLAS costs memory.
@@ -21,7 +23,7 @@ ENTRYPOINT ["epos-fog"]
 CMD ["agent"]
 
 # The libraries, less their tests, have a layer of their own, which outlasts changes to the code.
-COPY --from=code /source/requirements.txt /source/constraints.txt /opt/epos-fog/
+COPY --from=code /requirements.txt /constraints.txt /opt/epos-fog/
 RUN pip install --quiet --no-compile -r /opt/epos-fog/requirements.txt -c /opt/epos-fog/constraints.txt \
     && find /opt/epos-fog/lib -type d -name tests -prune -exec rm -r {} + \
     && python -m compileall -qq -j 0 /opt/epos-fog/lib \

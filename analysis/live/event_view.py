@@ -1,6 +1,7 @@
 """Which events to show, and how one reads on a terminal."""
 
 import json
+import sys
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
@@ -38,9 +39,11 @@ class Selection:
 
 
 def json_line(value: Any) -> str:
-    """JSON in which nothing is left for a terminal to obey."""
+    """JSON in which nothing is left for a terminal to obey, or for a legacy code page to mangle."""
     line = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
-    return line if line.isprintable() else json.dumps(value, separators=(",", ":")).replace("\x7f", "\\u007f")
+    if line.isprintable() and sys.stdout.encoding == "utf-8":
+        return line
+    return json.dumps(value, separators=(",", ":"))
 
 
 def readable_line(fields: dict[str, Any]) -> str:

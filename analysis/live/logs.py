@@ -30,16 +30,21 @@ class LogStream:
         self._stream: io.BufferedIOBase | None = None
         self._utf16: codecs.IncrementalDecoder | None = None
         self._unfinished = b""
-        self._has_text = self._has_events = False
+        self._line = 0
+        self._has_text = self._has_events = self._has_warned = False
 
     def events(self, growing: bool = False) -> Iterator[Fields]:
         """With `growing`, a last line that has no end yet is kept for the next call."""
         for line in self._lines(growing):
+            self._line += 1
             if fields := event_in(line):
                 self._has_events = True
                 yield fields
             elif line.strip():
                 self._has_text = True
+                if b'"event":' in line and not self._has_warned:
+                    self._has_warned = True
+                    self._warn(f"{self.name}, line {self._line}: skipped a damaged event; others may follow.")
         if self._has_text and not self._has_events and not growing:
             raise InputError(f"{self.name}: no line is an event; give an agent's log or a run's events.jsonl")
 
@@ -48,9 +53,8 @@ class LogStream:
             if self._utf16:
                 block = self._utf16.decode(block).encode()
             self._unfinished += block
-            if b"\n" in block or b"\r" in block:
-                lines = self._unfinished.splitlines()
-                self._unfinished = b"" if block.endswith((b"\n", b"\r")) else lines.pop()
+            if b"\n" in block:
+                *lines, self._unfinished = self._unfinished.split(b"\n")
                 yield from lines
             elif len(self._unfinished) > LINE_BYTES:
                 self._unfinished, self._has_text = b"", True

@@ -81,6 +81,12 @@ def test_logs_are_read_as_they_are_saved(tmp_path, saved):
     assert times(tmp_path / "log") == [1, 2, 3, 4]
 
 
+def test_a_damaged_event_is_pointed_out_and_passed_over():
+    ran = epos_fog("tail", input=(LOG + LOG[:30] + b"\n" + LOG).decode())
+    assert (ran.returncode, len(ran.stdout.splitlines())) == (0, 8)
+    assert "standard input, line 5: skipped a damaged event" in ran.stderr
+
+
 def test_the_logs_of_a_folder_are_merged_by_time(tmp_path):
     (tmp_path / "a.jsonl").write_bytes(LOG)
     (tmp_path / "b.jsonl.1").write_bytes(accepted("r3", time=2.5))
