@@ -12,7 +12,7 @@ from tests.support import epos_fog
 SCENARIO = """
 topology = "ba:8"
 workload = "requests.csv"
-strategy = "epos,first-fit"
+strategy = "first-fit,epos"
 broker = "none"
 plans = 3
 
