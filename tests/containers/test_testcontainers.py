@@ -21,8 +21,8 @@ def broker_url(tmp_path, monkeypatch):
     settings = tmp_path / "mosquitto.conf"
     settings.write_text(f"listener 1883\n{Mosquitto.TUNED}")
     container = MosquittoContainer(image)
-    # It is open to anyone, and by default testcontainers would publish it on every address.
-    container.with_exposed_ports = lambda inner: container.with_bind_ports(inner, ("127.0.0.1", port))
+    # It is open to anyone, and `start` would publish it on every address.
+    container.with_exposed_ports = lambda inner: container.ports.update({inner: ("127.0.0.1", port)})
     try:
         container.start(configfile=str(settings))
         yield f"mqtt://127.0.0.1:{port}"
