@@ -23,7 +23,7 @@ class Shares(NamedTuple):
 
     def total(self, demand: Floats) -> Floats:
         """For each request, the demand of its whole group."""
-        summed = np.bincount(self.group.ravel(), np.broadcast_to(demand, self.group.shape).ravel())
+        summed = np.bincount(self.group.ravel(), demand[np.newaxis].repeat(len(self.group), 0).ravel())
         return summed[self.group].astype(np.float64, copy=False)
 
 

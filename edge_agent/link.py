@@ -1,6 +1,7 @@
 """A live agent's connection: it comes back when it breaks, and it makes sure that the node's name is ours."""
 
 import asyncio
+import math
 import random
 import time
 from collections import deque
@@ -16,6 +17,7 @@ from edge_agent.broker import Broker, connect
 from edge_agent.errors import BrokerError, BrokerRefusal, EposFogError
 from edge_agent.messages import Hello, Presence
 from edge_agent.nagle import acknowledge_now
+from edge_agent.tasks import until_one_ends
 from edge_agent.topics import Topics
 
 KEEPALIVE_S = 5
@@ -33,6 +35,25 @@ class Outgoing(NamedTuple):
     retain: bool = False
 
 
+class _Lane:
+    """Messages that are published in order."""
+
+    def __init__(self) -> None:
+        self.queue: deque[Outgoing] = deque(maxlen=_QUEUED)
+        self.filled = asyncio.Event()
+
+    async def publish(self, client: aiomqtt.Client) -> NoReturn:
+        while True:
+            await self.filled.wait()
+            batch = [self.queue.popleft() for _ in range(min(len(self.queue), _AT_ONCE))]
+            if not self.queue:
+                self.filled.clear()
+            sent = (client.publish(*outgoing, timeout=math.inf) for outgoing in batch)
+            for result in await asyncio.gather(*sent, return_exceptions=True):
+                if isinstance(result, aiomqtt.MqttError):
+                    raise result
+
+
 class Link:
     def __init__(self, agent: Agent, broker: Broker, topics: Topics, wake: Callable[[], None]) -> None:
         self._agent = agent
@@ -47,16 +68,17 @@ class Link:
         self.inbox: deque[aiomqtt.Message | events.Connection] = deque(maxlen=_QUEUED)
         self.connected = False
         self._client: aiomqtt.Client | None = None
-        self._outgoing: deque[Outgoing] = deque(maxlen=_QUEUED)
-        self._to_send = asyncio.Event()
+        self._lanes = _Lane(), _Lane()  # by QoS, so that no agent waits behind replies to be acknowledged
+        self._taken = asyncio.Event()
         self._echoed = asyncio.Event()
         self._started_s = time.monotonic()
-        self._maybe_taken = self._taken = False
+        self._maybe_taken = False
 
     def send(self, outgoing: Outgoing) -> None:
         if self.connected:
-            self._outgoing.append(outgoing)
-            self._to_send.set()
+            lane = self._lanes[outgoing.qos]
+            lane.queue.append(outgoing)
+            lane.filled.set()
 
     def acknowledge(self) -> None:
         if self._client:
@@ -95,35 +117,25 @@ class Link:
             await asyncio.sleep(_RIVAL_S)
         self._check_name()
 
-    async def _serve(self, client: aiomqtt.Client) -> NoReturn:
+    async def _serve(self, client: aiomqtt.Client) -> None:
         context, topics = self._agent.context, self._topics
         neighbours = [context.network.names[node] for node in context.network.neighbours[context.node]]
         filters = [(topics.broadcasts("presence"), 0), (topics.broadcasts("down"), 0)]
         filters += [(topics.between("state", None, neighbour), 0) for neighbour in neighbours]
         try:
-            self._outgoing.clear()
+            for lane in self._lanes:
+                lane.queue.clear()
             await client.subscribe(filters)
             self.connected = True
             self._note(events.Connection("connected"))
             await client.subscribe(topics.inbox(self._name), 1)
-            while True:
-                await self._to_send.wait()
-                self._to_send.clear()
-                self._check_name()
-                await self._publish_queued(client)
+            await until_one_ends(self._taken.wait(), *(lane.publish(client) for lane in self._lanes))
+            self._check_name()
         finally:
             self.connected = False
-            if not self._taken:  # a clean disconnection cancels the will
+            if not self._taken.is_set():  # a clean disconnection cancels the will
                 with suppress(aiomqtt.MqttError):
                     await client.publish(*self._presence(up=False), timeout=1)
-
-    async def _publish_queued(self, client: aiomqtt.Client) -> None:
-        while self._outgoing:
-            batch = [self._outgoing.popleft() for _ in range(min(len(self._outgoing), _AT_ONCE))]
-            sent = (client.publish(*outgoing, timeout=float("inf")) for outgoing in batch)
-            for result in await asyncio.gather(*sent, return_exceptions=True):
-                if isinstance(result, aiomqtt.MqttError):
-                    raise result
 
     def _on_message(self, message: aiomqtt.Message) -> None:
         topic = message.topic.value
@@ -144,8 +156,7 @@ class Link:
         if hello.boot == boot:
             self._echoed.set()
         elif older_by_s > 0 if abs(older_by_s) > 0.25 else hello.boot < boot:
-            self._taken = True
-            self._to_send.set()
+            self._taken.set()
         else:
             self.send(self._hello())
 
@@ -158,7 +169,7 @@ class Link:
             self.send(self._presence(up=True))
 
     def _check_name(self) -> None:
-        if self._taken:
+        if self._taken.is_set():
             raise EposFogError(
                 f"another agent already runs as node {self._name!r} in this cluster: "
                 "stop it, or choose another --node or --cluster"

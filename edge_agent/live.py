@@ -23,6 +23,7 @@ from edge_agent.post import Packet
 from edge_agent.settings import Settings
 from edge_agent.sqlite_journal import SqliteJournal
 from edge_agent.strategies import Recipe
+from edge_agent.tasks import until_one_ends
 from edge_agent.timing import Timing
 from edge_agent.topics import Topics
 
@@ -56,15 +57,11 @@ async def serve(deployment: Deployment) -> None:
     name = deployment.network.names[deployment.node]
     with SqliteJournal.open(deployment.state, deployment.cluster, name) as journal:
         shell = _Shell(deployment, journal)
-        async with shell.handlers:
-            tasks = [asyncio.create_task(part) for part in (stop.wait(), shell.link.run(), shell.pump())]
-            ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
-        (deployment.state / HEALTH_FILE).unlink(missing_ok=True)
-        for task in ended:
-            task.result()
+        try:
+            async with shell.handlers:
+                await until_one_ends(stop.wait(), shell.link.run(), shell.pump())
+        finally:
+            (deployment.state / HEALTH_FILE).unlink(missing_ok=True)
         shell.say_stopped()
 
 

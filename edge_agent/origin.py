@@ -153,7 +153,9 @@ class Origin:
             self._check(host)
 
     def tick(self) -> None:
-        lost = self._members.lost() if self.tickets else []
+        if not self.tickets:
+            return
+        lost = self._members.lost()
         for ticket in self.offers.tick(lost):
             self._try_later(ticket, "no host answered")
         for host in lost:

@@ -45,7 +45,8 @@ class SqliteJournal(Journal):
             raise JournalError(f"{path} has format {version}, from a newer EPOS Fog: upgrade this one")
         if not self._run("SELECT 1 FROM sqlite_master").fetchone():
             database.executescript(_SCHEMA)
-            self._run("INSERT INTO owner VALUES (?, ?, ?, 0)", (cluster, node, secrets.randbits(52)))
+            folder = 2**51 + secrets.randbits(51)  # always 16 digits, so that byte counts repeat
+            self._run("INSERT INTO owner VALUES (?, ?, ?, 0)", (cluster, node, folder))
             database.commit()
         row = self._run("SELECT cluster, node, folder FROM owner").fetchone()
         *owner, self.folder = _as(tuple[str, str, int], row)

@@ -1,17 +1,21 @@
 """The processes of a replay. The first is this one; the others take commands over a pipe."""
 
-import os
+import gc
 import pickle
 import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import IO, Any, Self
+from typing import Any, Self
 
 from edge_agent.errors import EposFogError
+from emulator import pipes
 from emulator.buses import Bus
 from emulator.portable import dumps
 from emulator.shard import Shard, Stage
+
+_JOIN = "join"
+_COLLECT_AFTER = 200_000  # new objects. A round makes many and keeps them, so Python's 700 is time wasted.
 
 
 class Crew:
@@ -23,16 +27,13 @@ class Crew:
         self._others: list[subprocess.Popen[bytes]] = []
 
     def __enter__(self) -> Self:
+        self._gc_threshold = gc.get_threshold()
+        gc.set_threshold(_COLLECT_AFTER)
         try:
             for _ in range(1, self.size):
-                command = [sys.executable, "-P", "-m", "emulator.crew"]
-                pipe = subprocess.PIPE
-                # In a session of its own it misses Ctrl-C; it ends when its pipe closes.
-                self._others.append(
-                    subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
-                )
+                self._others.append(pipes.start(__name__))
             for number, other in enumerate(self._others, 1):
-                self._order(other, (sys.path, dumps(self._stage), number))
+                self._order(other, (_JOIN, (sys.path, dumps(self._stage), number)))
             self._own = Shard(self._stage, 0, self._bus)
             for other in self._others:
                 self._answer(other)
@@ -42,6 +43,7 @@ class Crew:
         return self
 
     def __exit__(self, *_: object) -> None:
+        gc.set_threshold(*self._gc_threshold)
         for other in self._others:
             other.kill()
             with suppress(OSError), other:
@@ -61,7 +63,7 @@ class Crew:
     def _order(self, other: subprocess.Popen[bytes], order: Any) -> None:
         assert other.stdin
         try:
-            _write(other.stdin, order)
+            pipes.send(other.stdin, order)
         except OSError:
             raise _died(other) from None
 
@@ -82,28 +84,23 @@ def _died(process: subprocess.Popen[bytes]) -> EposFogError:
     return EposFogError(f"an agent process (pid {process.pid}) died: it {how}")
 
 
-def _write(pipe: IO[bytes], value: Any) -> None:
-    pickle.dump(value, pipe, pickle.HIGHEST_PROTOCOL)
-    pipe.flush()
+class _Member:
+    """One of the other processes."""
 
+    _shard: Shard
 
-def _serve() -> None:
-    orders, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a strategy may print
-    with suppress(EOFError, BrokenPipeError):
+    def answer(self, order: tuple[str, tuple[Any, ...]]) -> Any:
+        command, arguments = order
         try:
-            folders, stage, number = pickle.load(orders)
-            sys.path += [folder for folder in folders if folder not in sys.path]
-            shard = Shard(pickle.loads(stage), number)
-            _write(answers, None)
-            while True:
-                command, arguments = pickle.load(orders)
-                _write(answers, getattr(shard, command)(*arguments))
+            return (self._join if command == _JOIN else getattr(self._shard, command))(*arguments)
         except (EposFogError, OSError, MemoryError) as error:
-            _write(answers, error)
-            orders.read()
-    os._exit(0)
+            return error
+
+    def _join(self, folders: list[str], stage: bytes, number: int) -> None:
+        sys.path += [folder for folder in folders if folder not in sys.path]
+        self._shard = Shard(pickle.loads(stage), number)
 
 
 if __name__ == "__main__":
-    _serve()
+    gc.set_threshold(_COLLECT_AFTER)
+    pipes.serve(_Member().answer)

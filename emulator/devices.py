@@ -1,5 +1,6 @@
 """A workload's devices: each sends its request when it arrives, and repeats it while its node is down."""
 
+from bisect import bisect_left
 from collections.abc import Collection, Iterator
 
 from msgspec.structs import replace
@@ -14,7 +15,8 @@ from emulator.workloads import Workload
 
 class Devices:
     def __init__(self, workload: Workload, network: Network, interval_s: float) -> None:
-        self._by_round = workload.table.partition_by("round", as_dict=True)
+        self._table = workload.table.select("origin", "arrival_s", *Request.__struct_fields__)
+        self._rounds = workload.table["round"].to_numpy()  # ascending
         self._network = network
         self._interval_s = interval_s
         self._unheard: dict[int, list[Job]] = {}
@@ -22,14 +24,11 @@ class Devices:
     def arrivals(self, round: int, down: Collection[int]) -> dict[int, list[Job]]:
         """The requests that reach each node in this round. Call it for every round in turn."""
         sent = {node: [self._later(job) for job in jobs] for node, jobs in self._unheard.items()}
-        if (table := self._by_round.get((round,))) is not None:
-            rows = table.select("origin", "arrival_s", *Request.__struct_fields__).iter_rows()
-            for origin, arrival_s, *fields in rows:
-                request = Request(*fields)
-                ends_s = arrival_s + request.waited_ms / 1000 + request.duration_s
-                sent.setdefault(self._network.index[origin], []).append(
-                    Job(request.id, request, ends_s=ends_s)
-                )
+        rows = self._table[bisect_left(self._rounds, round) : bisect_left(self._rounds, round + 1)]
+        for origin, arrival_s, *fields in rows.iter_rows():
+            request = Request(*fields)
+            ends_s = arrival_s + request.waited_ms / 1000 + request.duration_s
+            sent.setdefault(self._network.index[origin], []).append(Job(request.id, request, ends_s=ends_s))
         self._unheard = {node: sent.pop(node) for node in sorted(down) if node in sent}
         return sent
 

@@ -1,0 +1,194 @@
+"""Live agents on a private Mosquitto: python -m benchmarks.live [--soak-minutes M] [PART …]"""
+
+import argparse
+import itertools
+import json
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median, quantiles
+
+import psutil
+
+from benchmarks.rig import row
+from tests.faults.cluster import Cluster, Device
+from tests.support import Mosquitto, wait_until
+
+LIBRARIES = (
+    "aiomqtt, msgspec, numpy.random, pydantic.main, scipy.sparse.csgraph, sqlite3, structlog, typer, uvloop"
+)
+IDS = itertools.count()
+
+
+def request(deadline_ms: float) -> str:
+    return json.dumps(
+        {"id": str(next(IDS)), "cpu": 0.01, "memory": 0.01, "duration_s": 0.5, "deadline_ms": deadline_ms}
+    )
+
+
+def listen(device: Device, hear: Callable[[bytes], object]) -> None:
+    device.client.on_message = lambda _client, _data, message: hear(message.payload)
+
+
+def resident_mb(process: subprocess.Popen[bytes]) -> float:
+    return psutil.Process(process.pid).memory_info().rss / 1e6
+
+
+def latency(folder: Path, broker: Mosquitto) -> None:
+    """Urgent requests and bare round trips in turns, from one client at QoS 0."""
+    heard: queue.SimpleQueue[tuple[float, bytes]] = queue.SimpleQueue()
+
+    def time_ms(topic: str, payload: str, awaited: bytes) -> float:
+        time.sleep(0.005)
+        started_s = time.perf_counter()
+        device.client.publish(topic, payload)
+        while awaited not in (reply := heard.get(timeout=30))[1]:
+            pass
+        return 1000 * (reply[0] - started_s)
+
+    with Cluster(folder, broker, 7, capacity=10) as cluster, Device(broker.port) as device:
+        listen(device, lambda payload: heard.put((time.perf_counter(), payload)))
+        echo, urgent = "fog/default/reply/sensor", "fog/default/request/3/sensor"
+        pairs = [
+            (time_ms(urgent, request(10), b"placed"), time_ms(echo, request(10), b"cpu")) for _ in range(1000)
+        ]
+        ours, bare = zip(*pairs, strict=True)
+        row("Publish to placed, median / bare round trip", median(ours), median(bare), "ms", 10)
+        print(f"    p99: {quantiles(ours, n=100)[-1]:.2f} ms against {quantiles(bare, n=100)[-1]:.2f} ms")
+
+        listen(device, lambda _: None)
+        offer_load(device, cluster.names, 100, 3)  # so that it has taken part in rounds
+        code = f"import {LIBRARIES}; print(flush=True); input()"
+        with subprocess.Popen(
+            [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        ) as idle:
+            idle.stdout.readline()
+            row(
+                "An agent's memory / its libraries",
+                resident_mb(cluster.processes["3"]),
+                resident_mb(idle),
+                "MB",
+                1.3,
+            )
+            idle.communicate(b"\n")
+
+
+def offer_load(
+    device: Device, nodes: list[str], rate: float, seconds: float, stop: threading.Event | None = None
+) -> int:
+    """Half urgent, half through rounds; each is sent once."""
+    started_s, count = time.perf_counter(), int(rate * seconds)
+    for number in range(count):
+        if stop and stop.is_set():
+            break
+        if (early_s := started_s + number / rate - time.perf_counter()) > 0.002:
+            time.sleep(early_s)
+        device.publish(nodes[number // 2 % len(nodes)], request(10 if number % 2 else 60_000))
+    return count
+
+
+def recovery(folder: Path, broker: Mosquitto) -> None:
+    """Under load, with rounds a second apart. All agents are on this machine, so they share a clock."""
+    with Cluster(folder, broker, 7, capacity=10) as cluster, Device(broker.port) as device:
+        stop = threading.Event()
+        load = threading.Thread(target=offer_load, args=(device, cluster.names[:-1], 40, 1000, stop))
+        load.start()
+
+        def next_round_s(root: str, after_s: float) -> float:
+            def ended() -> list[float]:
+                rounds = cluster.events(root, "round_ended")
+                return [
+                    e["time"] - after_s for e in rounds if e["outcome"] == "agreed" and e["time"] > after_s
+                ]
+
+            return wait_until(ended)[0]
+
+        for how in (signal.SIGKILL, signal.SIGSTOP):
+            times = []
+            for trial in range(5):
+                next_round_s("6", time.time())
+                time.sleep(trial / 5)  # at each phase of the interval
+                cluster.processes["6"].send_signal(how)
+                times.append(next_round_s("5", time.time()))
+                cluster.kill("6")
+                cluster.start("6")
+            row(f"Root's {how.name} to next round, median / interval", median(times), 1.0, "s", 3)
+            print(f"    the slowest of {len(times)}: {max(times):.2f} s")
+        stop.set()
+        load.join()
+
+
+def throughput(folder: Path, broker: Mosquitto) -> None:
+    """A rate is sustained if, after ten seconds of it, every request is done within three more."""
+    states: Counter[bool] = Counter()
+    with Cluster(folder, broker, 10, capacity=100) as cluster, Device(broker.port) as device:
+        listen(device, lambda payload: states.update([b'"done"' in payload]))
+        started_s, count = time.perf_counter(), 50_000
+        for _ in range(count):
+            device.client.publish("fog/default/reply/sensor", request(10))
+        wait_until(lambda: states[False] == count)
+        bare, sustained = count / (time.perf_counter() - started_s), 0
+        for rate in (round(200 * 1.25**step) for step in itertools.count()):
+            states.clear()
+            started_s = time.perf_counter()
+            sent = offer_load(device, cluster.names, rate, 10)
+            time.sleep(max(0, started_s + 13 - time.perf_counter()))
+            if states[True] < sent:
+                break
+            sustained = rate
+    print(
+        f"Ten agents sustain {sustained:,} requests/s, {sustained / bare:.1%} of {bare:,.0f} bare messages/s"
+    )
+
+
+def soak(folder: Path, broker: Mosquitto, minutes: int) -> None:
+    with Cluster(folder, broker, 10, capacity=10) as cluster, Device(broker.port) as device:
+        states: Counter[str] = Counter()
+        listen(device, lambda payload: states.update([json.loads(payload)["state"]]))
+        largest = []
+        for _ in range(minutes):
+            offer_load(device, cluster.names, 100, 60)
+            largest.append(max(map(resident_mb, cluster.processes.values())))
+        time.sleep(5)
+    print("The largest agent's MB after each minute of 100 requests/s:", *(f"{mb:.1f}" for mb in largest))
+    print(f"    last / first = {largest[-1] / largest[0]:.3f}×; replies: {dict(states)}")
+
+
+def overload(folder: Path, broker: Mosquitto) -> None:
+    """Long requests to one agent, far past its bound."""
+    with Cluster(folder, broker, 2) as cluster, Device(broker.port) as device:
+        states: Counter[str] = Counter()
+        listen(device, lambda payload: states.update([json.loads(payload)["state"]]))
+        sizes, endless = [], {"cpu": 0, "memory": 0, "duration_s": 3600, "deadline_ms": 1}
+        for sent in range(20_000, 100_001, 20_000):
+            for _ in range(20_000):
+                device.publish("1", json.dumps(endless | {"id": str(next(IDS))}))
+            wait_until(lambda sent=sent: states["accepted"] + states["rejected"] >= sent)
+            sizes.append(resident_mb(cluster.processes["1"]))
+    print("A flooded agent's MB after each 20,000 requests:", *(f"{mb:.1f}" for mb in sizes))
+    print(f"    last / first = {sizes[-1] / sizes[0]:.3f}×; replies: {dict(states)}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = {"latency": latency, "recovery": recovery, "throughput": throughput, "overload": overload}
+    parts["soak"] = lambda *where: soak(*where, arguments.soak_minutes)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(parts)}; default: all")
+    parser.add_argument("--soak-minutes", type=int, default=10)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"no part is called {unknown.pop()}")
+    for name in arguments.parts or parts:
+        with tempfile.TemporaryDirectory() as folder, Mosquitto(folder) as broker:
+            parts[name](Path(folder), broker)
+
+
+if __name__ == "__main__":
+    main()
