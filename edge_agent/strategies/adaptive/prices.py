@@ -15,7 +15,7 @@ NO_HOST = -1
 
 MISS = 0.45  # a deadline that is sure to be missed
 DISTANCE = 0.05  # the farthest host
-CLOUD = 0.26  # a request of ordinary size and duration in a cloud
+CLOUD = 0.27  # a request of ordinary size and duration in a cloud
 UNHOSTED = 10.0
 
 CONGESTED = 0.4  # above this utilization, load costs more the higher it is

@@ -12,11 +12,13 @@ from edge_agent.view import View
 
 IMPROVING = 16  # iterations; the later ones only find hosts for stranded requests
 DRAWN = 4  # fog hosts that a request looks at in one iteration
-AT_HOME = 0.1  # a request starts at its origin if that saves this much
+NEAR = 8  # of the hosts by distance, this one starts with half as much as the nearest
+AT_HOME = 0.03  # a request starts at its origin if that saves this much
 LEAST_MOVE, LEAST_SWAP = 0.002, 0.03  # smaller gains are not worth an iteration
 BUSY = 0.5  # in a network less utilized than this, the clouds take only what is stranded
 LEAVING, ARRIVING = 1.7, 5.1  # how fast a gain shrinks as load leaves a fog node, and gathers on the best few
-CROWD = 32  # fewer agents than this hold back less, since the tree can sort out their clashes
+CROWD = 32  # with more than 1/32 of a round's load, an agent has few to clash with and holds back less
+EAGER = 3  # iterations; then agents in a crowd take turns and dare twice as much, for half the work
 
 # The rows of the table of hosts that an iteration weighs. The clouds come last.
 CURRENT, PARTNERS, NOWHERE, ORIGIN = range(4)
@@ -29,7 +31,7 @@ class Search:
         self._prices = Prices(requests, view, nodes.unit)
         self._each = np.arange(len(requests))
         self._improving = min(IMPROVING, (view.settings.iterations + 1) // 2)
-        self._crowd = min(1, np.count_nonzero(view.is_up) / CROWD)
+        self._crowd = 0.0  # from 0, for an agent that is alone, to 1
 
         fog = view.candidates[~view.is_cloud[view.candidates]]
         fog = view.rng.permutation(fog if len(fog) else view.candidates)  # else all would break ties alike
@@ -38,10 +40,10 @@ class Search:
         self._storage_is_tight = bool((storage > view.usable * view.capacity[:, 2]).any())
 
     def first_plan(self) -> Ints:
-        """Urgent requests stay at home, and the others spread over the fog in proportion to its room."""
+        """Urgent requests stay at home, and the others spread over the fog by its room and nearness."""
         view, fog = self._view, self._nearest_first
         free = (view.usable * view.capacity.T[:2, fog] - view.load.T[:2, fog]) / self._nodes.unit
-        room = np.maximum(free.min(axis=0), 1e-9).cumsum()
+        room = (np.maximum(free.min(axis=0), 1e-9) / (NEAR + np.arange(len(fog)))).cumsum()
         evenly = (self._each + view.rng.random()) / len(self._each)
         spread = fog[np.searchsorted(room[:-1], evenly * room[-1])]
 
@@ -62,19 +64,23 @@ class Search:
 
     def rivals(self, plan: Ints, utilization: Floats, iteration: int) -> Ints | None:
         """The plan with its gainful swaps, and with all, half, a quarter … of its best moves."""
+        if iteration == 1:
+            self._crowd = self._crowd_in(utilization)
+        turns = 2 if iteration > EAGER and self._crowd == 1 else 1
+        improving = iteration <= self._improving and (iteration + self._view.origin) % turns == 0
         stranded = self._stranded(plan, utilization)
-        improving = iteration <= self._improving
         if not (improving or stranded.any()):
             return None
 
         partners = self._partners()
-        hosts = self._hosts_to_weigh(plan, partners, utilization, stranded)
+        hosts = self._hosts_to_weigh(plan, partners)
         gains = self._gains(hosts, partners, utilization, stranded)
         swapped = improving & (gains[PARTNERS] + gains[PARTNERS, partners] > LEAST_SWAP)
         best = gains[NOWHERE:].argmax(axis=0) + NOWHERE
         target, gain = hosts[best, self._each], np.where(swapped, -np.inf, gains[best, self._each])
 
-        moving = improving & (gain > np.maximum(self._hurdle(plan, target, utilization), LEAST_MOVE))
+        hurdle = self._hurdle(plan, target, utilization) / turns if improving else np.inf
+        moving = gain > np.maximum(hurdle, LEAST_MOVE)
         most = np.count_nonzero(moving)
         if not most:  # the stranded must move even at a loss: a few at first, in case others make room
             moving = stranded & (gain > -np.inf)
@@ -83,7 +89,11 @@ class Search:
         if not counts:
             return None
         rank = np.where(moving, -gain, np.inf).argsort(kind="stable").argsort()
-        return np.where(rank < np.c_[counts], target, np.where(swapped, hosts[PARTNERS], plan))
+        return np.where(np.greater.outer(counts, rank), target, np.where(swapped, hosts[PARTNERS], plan))
+
+    def _crowd_in(self, utilization: Floats) -> float:
+        added = utilization.sum() - (self._view.load[:, :2] / self._view.capacity[:, :2]).sum()
+        return float(np.clip(added / (CROWD * self._prices.demand.sum() + 1e-12), 0, 1))
 
     def _stranded(self, plan: Ints, utilization: Floats) -> Bools:
         """Which requests have no host, or help to overbook theirs."""
@@ -100,13 +110,8 @@ class Search:
         partners[order] = order[::-1]
         return partners
 
-    def _hosts_to_weigh(self, plan: Ints, partners: Ints, utilization: Floats, stranded: Bools) -> Ints:
+    def _hosts_to_weigh(self, plan: Ints, partners: Ints) -> Ints:
         view, fog = self._view, self._nearest_first
-        if stranded.any():  # room may be scarce, so look only where some is left
-            least = self._prices.demand[:, stranded].min(axis=1, keepdims=True) * self._nodes.unit
-            after = utilization.take(fog, axis=1) + least / view.capacity.T[:2, fog]
-            roomy = (after <= self._nodes.limit).all(axis=0)
-            fog = fog[roomy] if roomy.any() else fog
         # Half of the draws favour the near: the nearest 10 are as likely as the next 100.
         ranks = view.rng.random((DRAWN, len(plan)))
         ranks[::2] = len(fog) ** ranks[::2] - 1
@@ -137,7 +142,7 @@ class Search:
         full = (before + step > nodes.limit) & (step > 0)
         closed = full[0] | full[1] | (hosts == hosts[CURRENT])
         if max(cpu, memory) < BUSY:
-            closed[CLOUDS] |= ~stranded
+            closed[CLOUDS] |= ~stranded & ~self._view.is_cloud[hosts[CURRENT]]
         if self._storage_is_tight:
             free = self._free_storage(hosts[CURRENT])
             closed |= (free[hosts] < self._requests.demand[:, 2]) & (hosts != NO_HOST)
@@ -156,7 +161,7 @@ class Search:
         from_fog = ~view.is_cloud[plan]
         movable = np.where(from_fog, np.maximum(added[0], added[1]), 1)  # a cloud's could fill any fog node
         shrinking = LEAVING * from_fog + ARRIVING * ~view.is_cloud[target]
-        hurdle: Floats = view.rng.uniform(0, self._crowd, len(plan)) * movable * shrinking
+        hurdle: Floats = self._crowd * view.rng.random(len(plan)) * movable * shrinking
         return hurdle
 
     def _free_storage(self, plan: Ints) -> Floats:
