@@ -24,6 +24,8 @@ from emulator.run_folder import check_folder, write_run
 from emulator.scenario import Scenario
 from emulator.scenario_file import load_scenario
 
+_WAKE_S = 0.2
+
 
 class Result:
     """What `run` returns. Each table is a polars DataFrame whose first column is `strategy`."""
@@ -142,6 +144,8 @@ def _in_thread(work: Callable[[], Summary]) -> Summary:
     thread = threading.Thread(target=attempt, name="epos-fog run", daemon=True)
     thread.start()
     try:
+        while not outcome.done():
+            wait([outcome], _WAKE_S)  # with polars loaded, Ctrl-C does not end a wait that has no limit
         return outcome.result()
     finally:
         if not outcome.done():

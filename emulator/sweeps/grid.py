@@ -55,6 +55,8 @@ def read_sweep(path: Path, flags: dict[str, Any], notes: list[str] | None = None
     """The grid overrides the rest of the file, and flags override both. None is a flag not given."""
     file, settings = TomlFile(path, notes), read_table(path)
     flags = {name: value for name, value in flags.items() if value is not None}
+    if "workload" in flags:
+        settings.pop("workload_name", None)  # it names the file's own
     axes: list[Axis] = []
     try:
         axes = [axis for axis in _axes(settings.pop("grid", None)) if axis.key[0] not in flags]

@@ -1,0 +1,116 @@
+import itertools
+import math
+import shutil
+
+import polars as pl
+import pytest
+from playwright.sync_api import sync_playwright
+
+from analysis.style import drawing, looks_of
+from analysis.sweeps import overview
+from analysis.sweeps.layout import Layout, topologies_split
+from analysis.sweeps.plots import Quantity, draw
+from analysis.sweeps.report import write_report
+from analysis.sweeps.results import COLUMNS, RANKS, Cell, Figures, Results
+from analysis.sweeps.statistics import against_baseline, means
+from tests.support import need
+
+ODD_NAMES = ["<script>alert(1)</script>", "$x^2$"]
+
+
+def results_of(grid, variance=lambda labels: labels["seed"]):
+    """Made-up cells. A variance of None is a failure."""
+    grid = {
+        "topology": ["ba:9"],
+        "workload": ["synthetic"],
+        "seed": [1, 2],
+        "strategy": ["epos", "first-fit"],
+    } | grid
+    cells = []
+    for values in itertools.product(*grid.values()):
+        labels = dict(zip(grid, values, strict=True))
+        total = dict.fromkeys(COLUMNS.values(), 1) | {"variance": variance(labels)}
+        figures = Figures(9, total, [total | {"round": 0}], RANKS.tolist())
+        cells.append(Cell(labels, error="no luck") if total["variance"] is None else Cell(labels, figures))
+    return Results(cells, {})
+
+
+def test_the_interval_is_students_over_seeds():
+    table = pl.DataFrame(
+        {"strategy": ["a"] * 6 + ["b"], "seed": [1, 1, 2, 2, 3, 3, 1], "x": [0, 2, 2, 2, 5, 7, 4]}
+    )
+    a, b = means(table, ["strategy"], "x").rows()
+    assert a == ("a", 3, 3, pytest.approx(4.302653 * math.sqrt(7 / 3)))  # of the seeds' 1, 2 and 6
+    assert b == ("b", 4, 1, None)
+
+
+def test_strategies_are_set_against_first_fit_seed_by_seed():
+    results = results_of(
+        {"hops": [1, 3]}, lambda c: 10 * c["seed"] + (c["hops"] if c["strategy"] == "first-fit" else 0)
+    )
+    gains = against_baseline(results.totals, results.axes, "variance")
+    assert means(gains, ["hops"], "gain").rows() == [(1, 1, 2, 0), (3, 3, 2, 0)]
+    assert overview.baseline_ranges(results)["Utilization variance"][0].text == "+6.7% to +20.0%"
+
+
+def test_the_comparison_is_at_the_lowest_lambda_and_over_points_that_all_strategies_finished():
+    def variance(cell):
+        failed = (cell["strategy"], cell["hops"]) == ("epos", 3)
+        return None if failed else cell["hops"] + 100 * cell["lambda"] + (cell["strategy"] == "first-fit")
+
+    results = results_of({"hops": [1, 3], "lambda": [1.0, 0.0]}, variance)
+    cells = overview.by_strategy(results)["Utilization variance"]
+    assert [(cell.text, cell.best) for cell in cells] == [("1.00 ± 0", True), ("2.00 ± 0", False)]
+
+
+def test_a_plot_shows_each_mean_and_its_interval():
+    results = results_of({"plans": [5, 1], "strategy": ["epos"]}, lambda c: 20 * c["plans"] + c["seed"])
+    layout = Layout.of(results.axes, results.values)
+    with drawing():
+        [axes] = draw(
+            results.totals, Quantity("variance", ""), layout, results.values, looks_of(["epos"])
+        ).axes
+    assert axes.lines[0].get_xydata().tolist() == [[1, 21.5], [5, 101.5]]
+    assert axes.collections[0].get_segments()[0][:, 1] == pytest.approx(
+        [21.5 - 6.3531, 21.5 + 6.3531], abs=1e-3
+    )
+
+
+def test_the_study_is_laid_out_by_nodes_hops_family_and_origins():
+    topologies = [f"{family}:{nodes}" for family in ("ba", "ws", "er") for nodes in range(200, 1001, 200)]
+    values = {"topology": topologies, "origins": ["uniform", "beta"], "hops": [1, 3, math.inf]}
+    assert Layout.of(*topologies_split(list(values), values)) == Layout(
+        "nodes", "hops", ["origins", "family"], []
+    )
+
+
+def test_a_browser_draws_the_papers_figures_offline_and_shows_names_as_text(tmp_path):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    need(chromium, "Chromium")
+    results = results_of(
+        {"topology": ODD_NAMES, "lambda": [0.0, 1.0], "strategy": [*ODD_NAMES, "epos", "first-fit"]}
+    )
+    write_report(results, tmp_path / "report.html")
+    url, complaints, requests = (tmp_path / "report.html").as_uri(), [], []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        for kind in ("console", "pageerror", "dialog"):
+            page.on(kind, lambda complaint: complaints.append(complaint))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(url)
+        against = [f"{figure}-against-first-fit" for figure in ("variance", "lateness", "delay-gap")]
+        for chart in (*against, "utilization", "variance-error-by-lambda"):
+            marks = page.locator(f'#{chart} svg [style*="{looks_of(["epos"])["epos"].colour}" i]')
+            assert marks.count() > 2  # more than the legend's
+            assert set(ODD_NAMES) <= set(page.locator(f"#{chart} text").all_text_contents())
+        assert set(ODD_NAMES) <= set(page.locator("th").all_text_contents())
+    assert (complaints, requests) == ([], [url])
+
+
+def test_a_grid_of_one_cell_has_plots_as_files(tmp_path):
+    write_report(
+        results_of({"seed": [1], "strategy": ["cloud"]}), tmp_path / "report.html", tmp_path / "plots"
+    )
+    assert "One seed gives no interval" in (tmp_path / "report.html").read_text()
+    assert {"variance.pdf", "utilization.svg"} <= {file.name for file in (tmp_path / "plots").iterdir()}
+    assert not list((tmp_path / "plots").glob("*first-fit*"))
