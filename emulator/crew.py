@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+import signal
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -29,6 +30,10 @@ class Crew:
     def __enter__(self) -> Self:
         self._gc_threshold = gc.get_threshold()
         gc.set_threshold(_COLLECT_AFTER)
+        if self.size > 1 and sys.platform != "win32":
+            signal.siginterrupt(
+                signal.SIGINT, True
+            )  # else, with polars loaded, Ctrl-C ends no read of a pipe
         try:
             for _ in range(1, self.size):
                 self._others.append(pipes.start(__name__))
