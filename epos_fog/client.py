@@ -2,11 +2,13 @@
 
 import asyncio
 import json
+import math
 import os
 import random
 import secrets
 from collections.abc import AsyncGenerator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -21,6 +23,7 @@ from edge_agent.topics import Topics
 _FIRST_REPEAT_S = 1.0
 _LONGEST_REPEAT_S = 15.0
 _LONGEST_RECONNECT_S = 2.0
+_SENT_TOGETHER = 32  # aiomqtt's cost for each grows with the number in flight
 
 
 class Reply(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -235,9 +238,9 @@ class Client:
         while not _cancelling():
             await self._posted.wait()
             self._posted.clear()
-            outbox, self._outbox = self._outbox, {}
-            for exchange in outbox.values():
-                await mqtt.publish(exchange.topic, exchange.body)
+            while batch := [self._outbox.pop(id) for id in list(islice(self._outbox, _SENT_TOGETHER))]:
+                sent = (mqtt.publish(each.topic, each.body, timeout=math.inf) for each in batch)
+                await asyncio.gather(*sent)
 
 
 def _cancelling() -> bool:
