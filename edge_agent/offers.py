@@ -65,10 +65,12 @@ class Offers:
     def tick(self, lost: Container[int]) -> list[Ticket]:
         """Send again what is unanswered, ever less often. Returns the tickets of offers given up."""
         now, timing = self._context.now, self._context.timing
+        # A host that still speaks is only behind, and going elsewhere would run the work twice.
+        longest_s = timing.lease_s if self._members.connected else timing.patience_s
         given_up = []
         for host, offers in list(self._pending.items()):
             for number, pending in list(offers.items()):
-                if host in lost or now - pending.sent_s > timing.patience_s:
+                if host in lost or now - pending.sent_s > longest_s:
                     given_up += pending.tickets
                     self._settle(host, number)
                 elif now >= pending.resend_s:

@@ -40,6 +40,7 @@ class Machine:
         self.agent = None
         self.online = False
         self.frozen_until_s = 0.0
+        self.backlog = []  # what came while it was frozen
         self.dying = False  # in the middle of its next step
 
     @property
@@ -78,7 +79,7 @@ class Machine:
         self.journal.rollback()
         if self.online:
             self.world.publish(self, None, self.agent.presence(up=False))
-        self.agent, self.online, self.frozen_until_s = None, False, 0.0
+        self.agent, self.online, self.frozen_until_s, self.backlog = None, False, 0.0, []
         self.world.after(self.world.random.uniform(0, 9), self.start)
 
     def deliver(self, packet):
@@ -90,16 +91,12 @@ class Machine:
         world, agent = self.world, self.agent
         if not agent:
             return
+        self.backlog += filter(None, [happening])
         if world.now < self.frozen_until_s:
-            if happening:
-                world.after(
-                    self.frozen_until_s - world.now + 1e-6,
-                    lambda: agent is self.agent and self.step(happening),
-                )
             return
         agent.set_clock(self.now)
-        if happening:
-            happening()
+        while self.backlog:
+            self.backlog.pop(0)()
         agent.tick()
         while agent.busy:
             agent.tick()
