@@ -1,7 +1,5 @@
 """The `epos-fog` program. A command imports what it needs when it runs, so that `--help` is quick."""
 
-import importlib
-import importlib.util
 import io
 import os
 import signal
@@ -10,6 +8,7 @@ import sys
 import typer
 
 from edge_agent.errors import EposFogError, InputError
+from epos_fog.cli import agent, deploy, replay, report, run, select, status, submit, sweep, tail, trace
 from epos_fog.cli.terminal import printable
 
 app = typer.Typer(
@@ -19,25 +18,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for name in (
-    "run",
-    "select",
-    "report",
-    "sweep",
-    "trace",
-    "agent",
-    "submit",
-    "replay",
-    "tail",
-    "status",
-    "deploy",
-):
-    if importlib.util.find_spec(f"epos_fog.cli.{name}"):
-        command = getattr(importlib.import_module(f"epos_fog.cli.{name}"), name)
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command()(command)
+for command in (run.run, select.select, report.report, sweep.sweep):
+    app.command(rich_help_panel="Replays")(command)
+app.add_typer(trace.trace, name="trace", rich_help_panel="Replays")
+for command in (agent.agent, submit.submit, replay.replay, tail.tail, status.status, deploy.deploy):
+    app.command(rich_help_panel="Live clusters")(command)
 
 
 def main() -> None:
