@@ -50,10 +50,10 @@ def held_out_cases() -> Cases:
     for zoo, hops in product(("Geant2012", "Cogentco"), ("3", "inf")):
         network = {"topology": Path(_DATA, f"topologies/{zoo}.graphml"), "origins": "uniform", "hops": hops}
         cases[f"{zoo} uniform hops={hops}"] = paper_case("ba", 200, "uniform") | network
-    hour = {"workload": sorted(Path(_DATA, "google2011").glob("part-*")), "start": 7200, "rounds": 12}
+    hour = {"workload": sorted(Path(_DATA, "google2011").glob("part-*")), "start": 10_800, "rounds": 12}
     for graph, origins, hops in shapes:
         settings = paper_case(graph, 200, origins) | hour | {"origins": origins, "hops": hops}
-        cases[f"hour 3, {graph}200 {origins} hops={hops}"] = settings
+        cases[f"hour 4, {graph}200 {origins} hops={hops}"] = settings
     return cases
 
 

@@ -41,7 +41,8 @@ class NodeCosts:
             congestion = self.weight * CONGESTION * np.maximum(utilization - CONGESTED, 0) ** 2
             return size[positions] * (congestion + OVERBOOKING * np.maximum(utilization - self.limit, 0))
 
-        return self.weight * len(size) * outcomes.variance() + outcomes.sum(strain)
+        total: Floats = self.weight * len(size) * outcomes.variance() + outcomes.sum(strain)
+        return total
 
     def change(self, utilization: Floats, mean: float, step: Floats, demand: Floats) -> Floats:
         """How `total` changes, overbooking aside, when `demand` (in units) adds `step` to `utilization`.

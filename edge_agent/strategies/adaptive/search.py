@@ -15,7 +15,7 @@ DRAWN = 4  # fog hosts that a request looks at in one iteration
 NEAR = 8  # of the hosts by distance, this one starts with half as much as the nearest
 AT_HOME = 0.03  # a request starts at its origin if that saves this much
 LEAST_MOVE, LEAST_SWAP = 0.002, 0.03  # smaller gains are not worth an iteration
-BUSY = 0.5  # in a network less utilized than this, the clouds take only what is stranded
+BUSY, SCARCE = 0.5, 0.85  # until both resources are busy or one is scarce, clouds take only the stranded
 LEAVING, ARRIVING = 1.7, 5.1  # how fast a gain shrinks as load leaves a fog node, and gathers on the best few
 CROWD = 32  # with more than 1/32 of a round's load, an agent has few to clash with and holds back less
 EAGER = 3  # iterations; then agents in a crowd take turns and dare twice as much, for half the work
@@ -141,7 +141,7 @@ class Search:
 
         full = (before + step > nodes.limit) & (step > 0)
         closed = full[0] | full[1] | (hosts == hosts[CURRENT])
-        if max(cpu, memory) < BUSY:
+        if min(cpu, memory) < BUSY and max(cpu, memory) < SCARCE:
             closed[CLOUDS] |= ~stranded & ~self._view.is_cloud[hosts[CURRENT]]
         if self._storage_is_tight:
             free = self._free_storage(hosts[CURRENT])
