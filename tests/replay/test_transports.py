@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import threading
+from contextlib import suppress
 
 import pytest
 
@@ -83,8 +84,9 @@ class LossyProxy:
                     client.sendall(head + body)
 
     def _pass_on(self, client, broker):
-        while data := client.recv(65536):
-            broker.sendall(data)
+        with suppress(OSError):
+            while data := client.recv(65536):
+                broker.sendall(data)
 
 
 def test_what_a_broker_drops_is_sent_again(inputs, expected, tmp_path, mosquitto):
@@ -101,7 +103,7 @@ def test_auto_falls_back_to_the_embedded_broker(monkeypatch):
 
 def test_a_password_reaches_the_broker_and_no_file(tmp_path, inputs):
     need(MOSQUITTO, "Mosquitto")
-    subprocess.run(["mosquitto_passwd", "-cb", tmp_path / "users", "ann", "s3cr3t"], check=True)
+    subprocess.run(["mosquitto_passwd", "-c", "-b", tmp_path / "users", "ann", "s3cr3t"], check=True)
     with Mosquitto(tmp_path, f"password_file {tmp_path / 'users'}") as broker:
         url = broker.url.replace("//", "//ann:s3cr3t@")
         flags = "--topology", "ws:14", "--workload", inputs["workload"], "--strategy", "cloud"
