@@ -41,10 +41,11 @@ def first_fit_above(rows: pl.DataFrame, by: str, *figures: str) -> pl.DataFrame:
     first_fit, epos = (pl.col(*figures).filter(pl.col("strategy") == name) for name in ("first-fit", "epos"))
     above = rows.group_by(point, maintain_order=True).agg(first_fit.mean() / epos.mean() - 1)
     table = above.group_by(by, maintain_order=True).agg(*figures)
-    return table.with_columns(
-        pl.Series(name, [f"{some.min():+.2%} to {some.max():+.2%}" for some in table[name]])
-        for name in figures
-    )
+
+    def span(shares: pl.Series) -> str:
+        return " to ".join(dict.fromkeys(f"{end:+.2%}" for end in (shares.min(), shares.max())))
+
+    return table.with_columns(pl.Series(name, [*map(span, table[name])]) for name in figures)
 
 
 totals, rounds = read("strategies"), read("strategies", "rounds")
@@ -53,10 +54,16 @@ delays = ("deadline_miss", "response_ms", "lateness_ms", "delay_gap_ms")
 
 show("1. Variance", means(totals, ["strategy"], variance=".4f", fog_variance=".4f", response_ms=".1f"))
 show("1. First Fit above EPOS Fog", first_fit_above(totals, "hops", "variance"))
-show("2. Use", means(totals, ["strategy", "hops"], fog_utilization=".1%", cloud_share=".1%", mean_hops=".2f"))
+show("1. The same by family", first_fit_above(totals, "family", "variance"))
+limited = totals.filter((pl.col("strategy") == "epos") | (pl.col("hops") == 1))  # the baselines ignore it
+show(
+    "2. Use", means(limited, ["strategy", "hops"], fog_utilization=".1%", cloud_share=".1%", mean_hops=".2f")
+)
+show("2. By family", means(totals.filter(hops=3), ["family", "strategy"], cloud_share=".1%"))
 show("3. Delay", means(totals, ["strategy"], deadline_miss=".1%", lateness_ms=".1f", delay_gap_ms=".1f"))
 show("3. First Fit above EPOS Fog, by round", first_fit_above(rounds, "round", *delays))
-show("3. The same with no waiting", first_fit_above(read("no_waiting"), "topology", *delays))
+show("3. Misses with no waiting", means(read("no_waiting"), ["strategy"], deadline_miss=".1%"))
+show("3. First Fit above EPOS Fog, with no waiting", first_fit_above(read("no_waiting"), "topology", *delays))
 for finding, axis in ((4, "nodes"), (4, "hops"), (5, "family"), (5, "origins")):
     show(
         f"{finding}. By {axis}",
