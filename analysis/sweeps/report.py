@@ -140,8 +140,8 @@ class _Charts:
             "Load": [
                 chart("variance", totals),
                 self._against_first_fit("variance-against-first-fit", "variance"),
-                chart("utilization", ranked, "rank"),
                 chart("cloud-share", totals),
+                chart("utilization", ranked, "rank"),
                 chart("variance-by-round", rounds, "round") if len(self._values["round"]) > 1 else None,
             ],
             "Service": [
