@@ -1,5 +1,6 @@
 """Where jobs run: in processes on this machine, or on a Dask cluster."""
 
+import logging
 import os
 import pickle
 import queue
@@ -117,6 +118,8 @@ class DaskPool:
             import distributed
         except ImportError:
             raise InputError("--scheduler needs Dask: pip install 'epos-fog[dask]'") from None
+        dask_log = logging.getLogger("distributed")  # it prints tracebacks for what we report in a line
+        dask_log.handlers, dask_log.propagate = [logging.NullHandler()], False
         self._address = address
         try:
             self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
