@@ -5,12 +5,12 @@ import os
 import pickle
 import queue
 import subprocess
-import sys
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 from edge_agent.errors import EposFogError, InputError
+from emulator import pipes
 
 if TYPE_CHECKING:  # a Dask worker loads this module, and should not load polars for it
     from analysis.sweeps.results import Figures
@@ -40,18 +40,12 @@ class Worker:
         self._killed = False
 
     def run(self, job: bytes) -> Reply:
-        process = self._process = self._process or subprocess.Popen(
-            [sys.executable, "-P", "-m", "emulator.sweeps.worker"],  # -P: a user's analysis.py hides nothing
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | dict.fromkeys(_THREAD_LIMITS, "1"),
-            process_group=0,  # it misses Ctrl-C, and ends when its pipe closes
-        )
+        environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
+        process = self._process = self._process or pipes.start("emulator.sweeps.worker", environment)
         assert process.stdin and process.stdout
         with suppress(OSError, EOFError, pickle.UnpicklingError):
             if not self._killed:
-                pickle.dump(job, process.stdin)
-                process.stdin.flush()
+                pipes.send(process.stdin, job)
                 reply: Reply = pickle.load(process.stdout)
                 return reply
         with suppress(OSError), process:
@@ -118,8 +112,8 @@ class DaskPool:
             import distributed
         except ImportError:
             raise InputError("--scheduler needs Dask: pip install 'epos-fog[dask]'") from None
-        dask_log = logging.getLogger("distributed")  # it prints tracebacks for what we report in a line
-        dask_log.handlers, dask_log.propagate = [logging.NullHandler()], False
+        for name in ("distributed", "distributed.client"):  # they log tracebacks of what we say in a line
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._address = address
         try:
             self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
