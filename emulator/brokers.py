@@ -63,10 +63,8 @@ def _private(mosquitto: str | None) -> Iterator[Broker]:
             str(port),
             *filter(None, [mosquitto]),
         ]
-        # In a session of its own it misses Ctrl-C; it ends when its input closes, however we end.
-        with subprocess.Popen(
-            command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True
-        ) as p:
+        # In a process group of its own it misses Ctrl-C; it ends when its input closes, however we end.
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, process_group=0) as p:
             if _listens(p, port):
                 yield Broker(_HOST, port)
                 return

@@ -12,9 +12,9 @@ from typing import IO, Any, NoReturn
 
 
 def start(module: str, environment: dict[str, str] | None = None) -> subprocess.Popen[bytes]:
-    """No file in the working folder can hide a package from it, and in its own session it misses Ctrl-C."""
+    """No file in the working folder can hide a package from it, and in its own group it misses Ctrl-C."""
     command, pipe = [sys.executable, "-P", "-m", module], subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, start_new_session=True)
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, process_group=0)
 
 
 def send(pipe: IO[bytes], value: Any) -> None:
