@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -18,11 +19,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for command in (run.run, select.select, report.report, sweep.sweep):
-    app.command(rich_help_panel="Replays")(command)
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Replays": [run.run, select.select, report.report, sweep.sweep],
+    "Live clusters": [agent.agent, submit.submit, replay.replay, tail.tail, status.status, deploy.deploy],
+}
+for panel, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 app.add_typer(trace.trace, name="trace", rich_help_panel="Replays")
-for command in (agent.agent, submit.submit, replay.replay, tail.tail, status.status, deploy.deploy):
-    app.command(rich_help_panel="Live clusters")(command)
 
 
 def main() -> None:
