@@ -25,6 +25,7 @@ class Measure:
 
 
 _VARIANCE = Measure("variance", "Utilization variance", significant, ranked=True)
+_IDLE = 0.01  # of the fog use of the strategy that uses it most
 _MISSES = Measure("deadline_miss", "Deadlines missed", percent, ranked=True)
 MEASURES = (
     _VARIANCE,
@@ -128,7 +129,8 @@ def _rivals(summary: Summary, measure: Measure) -> dict[str, float]:
     """The values that are worth ranking. Leaving the fog idle gives a low variance, and balances nothing."""
     totals = {name: outcome.total for name, outcome in summary.outcomes.items() if outcome.total["requests"]}
     if measure is _VARIANCE:
-        totals = {name: total for name, total in totals.items() if total["fog_utilization"]} or totals
+        idle = _IDLE * max((total["fog_utilization"] for total in totals.values()), default=0)
+        totals = {name: total for name, total in totals.items() if total["fog_utilization"] >= idle}
     return {name: total[measure.figure] for name, total in totals.items()}
 
 

@@ -52,9 +52,11 @@ class Replay:
         )
         faults = outages(scenario.faults, network, scenario.seed)
         workload = load_workload(scenario, network.names)
-        notes = [*notes, *workload.notes]
+        notes = [*notes, *workload.notes, *workload.too_large_for(network)]
         notes += [
-            f"a fault at round {o.down} is past the last round" for o in faults if o.down >= workload.rounds
+            f"Warning: the fault at round {o.down} is past the last round, and does nothing."
+            for o in faults
+            if o.down >= workload.rounds
         ]
         return cls(scenario, network, workload, recipes, faults, notes)
 

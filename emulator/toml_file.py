@@ -24,6 +24,7 @@ _SLIPS = (
     (r"[\xa0\u200b\ufeff]", "the line has a no-break or invisible space; type it again"),
     (r'"[^"]*\\', "write a path with / or in single quotes, since \\ starts an escape"),
     (r"^\s*[{<]", "a scenario is TOML, with lines such as seed = 1"),
+    (r"^[^=#]*[,;\t][^=]*$", "this looks like a table; give a workload with --workload"),
     (r"^\s*(//|;)", "a comment starts with #"),
     (r"^\s*[\w-]+\s*:", "write key = value, not key: value"),
     (r"=\s*(True|False|TRUE|FALSE|Inf|INF)\b", "write true, false and inf in lower case"),

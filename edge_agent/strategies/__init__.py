@@ -52,6 +52,8 @@ def find_strategy(given: Any) -> Recipe:
 def _reference(name: str) -> str:
     if name in BUILT_IN:
         return BUILT_IN[name]
+    if name.endswith(".py"):
+        raise InputError(f"strategy: name the class too, as in {name}:MyStrategy")
     installed = {entry.name: f"{entry.module}:{entry.attr}" for entry in entry_points(group=ENTRY_POINTS)}
     if name in installed:
         return installed[name]

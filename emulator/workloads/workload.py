@@ -1,11 +1,14 @@
 """A workload that is ready to replay."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
 from analysis.cells import write_csv
+from edge_agent import limits
+from edge_agent.network import RESOURCES, Network, fits
 
 COLUMNS = (
     "id",
@@ -29,6 +32,19 @@ class Workload:
     name: str
     notes: list[str]  # what was kept, left out, assumed and drawn
     start_s: float = 0.0  # the trace's second at which round 0 begins
+
+    def too_large_for(self, network: Network) -> Iterator[str]:
+        """Notes on demands that no node could hold, which mostly means that the units differ."""
+        for resource, largest in zip(RESOURCES, network.capacity.max(axis=0).tolist(), strict=True):
+            if count := (~fits(self.table[resource], largest)).sum():
+                yield (
+                    f"Warning: {count:,} request(s) ask for more {resource} than the largest node "
+                    f"({largest:g}) can hold. Are the workload and the network in the same units?"
+                )
+
+    def too_long_for_live(self) -> Iterator[str]:
+        if count := (self.table["duration_s"] > limits.DURATION_S).sum():
+            yield f"Warning: {count:,} request(s) last over {limits.DURATION_S:,} s, which live agents reject."
 
     def write(self, path: Path) -> None:
         """As `workload.csv`, which reads back to the same table, bit for bit."""

@@ -42,7 +42,7 @@ def deploy(
     network = network_of(scenario)
     deployment = Deployment.plan(network.names, cluster, broker, ca_file)
     loaded = load_workload(scenario, network.names)
-    for note in loaded.notes:
+    for note in (*loaded.notes, *loaded.too_large_for(network), *loaded.too_long_for_live()):
         say(note)
     write_project(out, deployment, network, loaded, force)
     print(

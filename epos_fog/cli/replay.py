@@ -105,7 +105,7 @@ def _load(scenario: "Scenario", has_topology: bool, broker: "Broker", cluster: s
         if not (up := [node.node for node in nodes if node.up]):
             raise InputError("origins must be drawn, and this user sees no agent that is up: give --topology")
         workload = load_workload(scenario, up)
-    for note in workload.notes:
+    for note in (*workload.notes, *workload.too_long_for_live()):
         say(note)
     return workload
 

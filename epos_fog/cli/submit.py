@@ -8,6 +8,7 @@ import typer
 from edge_agent.errors import EposFogError, InputError
 from epos_fog.cli import options
 from epos_fog.cli.options import flag, live_flag
+from epos_fog.cli.terminal import say
 
 if TYPE_CHECKING:
     from epos_fog.client import Client
@@ -74,6 +75,8 @@ def submit(
     if last.state != "done":
         is_malformed = last.state == "rejected" and not (last.reason or "").startswith("busy")
         raise (InputError if is_malformed else EposFogError)(f"{last.state}: {last.reason}")
+    if payload is not None and last.result is None:
+        say("No result came back: the handler returned none, or the host has no handler for this --service.")
 
 
 def client_from(flags: Mapping[str, Any]) -> "Client":

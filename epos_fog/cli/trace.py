@@ -102,7 +102,7 @@ def info(
     scenario = load_scenario(None, flags)
     network = None if topology is None else network_of(scenario)
     loaded = load_workload(scenario, network.names if network else None)
-    for note in loaded.notes:
+    for note in (*loaded.notes, *(loaded.too_large_for(network) if network else ())):
         say(note)
     print(
         f"{printable(loaded.name)}: {len(loaded.table):,} requests; rounds of {scenario.interval:.15g} s "

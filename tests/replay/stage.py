@@ -4,6 +4,8 @@ import csv
 import json
 import random
 
+import numpy as np
+
 from analysis.folder import summarize_logs
 from emulator.buses import MemoryBus
 from emulator.replay import Replay
@@ -76,10 +78,10 @@ def busy_workload(path, nodes, requests=400):
 
 
 def write_network(path, capacities, links, clouds=(0,)):
-    """Each node has the same capacity of all resources; links are (node, node, latency_ms)."""
+    """A capacity is one number for all resources, or three; links are (node, node, latency_ms)."""
     nodes = [
         {"id": str(node), "tier": "cloud" if node in clouds else "fog", "wan_ms": 25 * (node in clouds)}
-        | dict.fromkeys(("cpu", "memory", "storage"), capacity)
+        | dict(zip(("cpu", "memory", "storage"), np.broadcast_to(capacity, 3).tolist(), strict=True))
         for node, capacity in enumerate(capacities)
     ]
     edges = [{"source": str(a), "target": str(b), "latency_ms": latency} for a, b, latency in links]

@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 
 from tests.replay.stage import UnrulyBus, events, replay_log, write_network, write_workload
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
 STRATEGIES = ["epos", "adaptive", "first-fit", "cloud"]
 DEMAND = st.sampled_from([0, 0.05, 0.3, 0.475, 0.95, 3])
 
@@ -30,7 +32,7 @@ def cases(draw):
         }
     )
     return {
-        "capacities": draw(st.lists(st.sampled_from([0.5, 1, 4]), min_size=nodes, max_size=nodes)),
+        "capacities": draw(st.lists(st.sampled_from([0.5, 1, 4, (1, 2, 0)]), min_size=nodes, max_size=nodes)),
         "links": [
             (node, draw(st.integers(0, node - 1)), draw(st.integers(0, 3))) for node in range(1, nodes)
         ],
@@ -82,7 +84,7 @@ def test_any_replay_keeps_the_rules(strategy, case, hops, lambda_, children):
             if round == event["round"] or request["arrival_s"] + request["duration_s"] > 300 * round:
                 load[round, host] += np.array([request[r] for r in ("cpu", "memory", "storage")])
     for (_, host), held in load.items():
-        assert (held <= 0.95 * case["capacities"][host] + 1e-9).all()
+        assert (held <= 0.95 * np.array(case["capacities"][host]) + 1e-9).all()
 
     for before, after in zip(steps := events(log, "iteration"), steps[1:], strict=False):
         assert after["iteration"] == 0 or after["cost"] <= before["cost"] + 1e-9 * (1 + abs(before["cost"]))

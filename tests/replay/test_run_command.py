@@ -115,6 +115,8 @@ def test_the_defaults_say_synthetic_and_so_does_a_repeat(tmp_path):
     ("flags", "cause"),
     [
         (["--strategy", "firstfit"], "first-fit"),
+        (["--strategy", "mine.py"], "mine.py:MyStrategy"),
+        (["w.csv"], "--workload"),
         (["--hops", "1.5"], "--hops"),
         (["--lambda", "nan"], "--lambda"),
         (["--topology", "missing.graphml"], "missing.graphml"),
@@ -129,3 +131,8 @@ def test_bad_input_is_refused_before_anything_starts(tmp_path, small, flags, cau
     assert cause in result.stderr
     assert "Broker:" not in result.stderr
     assert not (tmp_path / "runs").exists()
+
+
+def test_demands_in_other_units_are_pointed_out(tmp_path, small):
+    write_workload(tmp_path / "w.csv", [{}, {"memory": 2**30}])
+    assert "1 request(s) ask for more memory" in epos_fog(*small, "--out", tmp_path / "run").stderr

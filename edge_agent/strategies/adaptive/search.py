@@ -59,7 +59,8 @@ class Search:
         cost: Floats = self._prices.cost * self._prices.of(plans).sum(axis=1)
         if self._storage_is_tight:
             excess = [np.maximum(-self._free_storage(plan), 0) for plan in plans]
-            cost += OVERBOOKING * (excess / self._view.capacity[:, 2]).sum(axis=1)
+            demand = self._requests.demand[:, 2].sum()  # a node's own storage may be 0
+            cost += OVERBOOKING * np.sum(excess, axis=1) / (demand or 1)
         return cost
 
     def rivals(self, plan: Ints, utilization: Floats, iteration: int) -> Ints | None:
@@ -156,7 +157,7 @@ class Search:
         So about as much moves as closes the gap.
         """
         view = self._view
-        standing = (view.load.take(plan, axis=0) / view.capacity.take(plan, axis=0)).T[:2]
+        standing = view.load.take(plan, axis=0).T[:2] / view.capacity.take(plan, axis=0).T[:2]
         added = utilization.take(plan, axis=1) - standing
         from_fog = ~view.is_cloud[plan]
         movable = np.where(from_fog, np.maximum(added[0], added[1]), 1)  # a cloud's could fill any fog node
