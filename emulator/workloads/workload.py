@@ -44,7 +44,7 @@ class Workload:
 
     def too_long_for_live(self) -> Iterator[str]:
         if count := (self.table["duration_s"] > limits.DURATION_S).sum():
-            yield f"Warning: {count:,} request(s) last over {limits.DURATION_S:,} s, which live agents reject."
+            yield f"Warning: {count:,} request(s) last over {limits.DURATION_S:,} s; live agents reject them."
 
     def write(self, path: Path) -> None:
         """As `workload.csv`, which reads back to the same table, bit for bit."""

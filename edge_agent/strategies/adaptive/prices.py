@@ -39,7 +39,9 @@ class NodeCosts:
 
         def strain(utilization: Floats, positions: Ints) -> Floats:
             congestion = self.weight * CONGESTION * np.maximum(utilization - CONGESTED, 0) ** 2
-            return size[positions] * (congestion + OVERBOOKING * np.maximum(utilization - self.limit, 0))
+            overbooking = OVERBOOKING * np.maximum(utilization - self.limit, 0)
+            cost: Floats = size[positions] * (congestion + overbooking)
+            return cost
 
         total: Floats = self.weight * len(size) * outcomes.variance() + outcomes.sum(strain)
         return total
