@@ -49,7 +49,7 @@ class _Process:
         pipe = asyncio.subprocess.PIPE
         try:
             process = await asyncio.create_subprocess_exec(
-                *command, stdin=pipe, stdout=pipe, limit=8 * limits.RESULT_BYTES, process_group=0
+                *command, stdin=pipe, stdout=pipe, limit=8 * limits.RESULT_BYTES, start_new_session=True
             )
         except OSError as error:
             self._fail(f"cannot start the handlers' process: {error.strerror}")
