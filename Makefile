@@ -9,7 +9,7 @@ run: $(VENV)/.run
 	$(BIN)/epos-fog run --topology ba:50 --workload synthetic --out runs/demo --force
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(TESTS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup $(TESTS)
 
 check: $(VENV)/.test $(VENV)/.check
 	$(BIN)/ruff check .

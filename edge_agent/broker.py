@@ -1,6 +1,7 @@
 """Reaching an MQTT broker, and saying plainly why when that fails."""
 
 import asyncio
+import errno
 import logging
 import os
 import secrets
@@ -11,7 +12,7 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
@@ -225,8 +226,19 @@ def _explain(broker: Broker, error: aiomqtt.MqttError) -> BrokerError:
 
 def new_event_loop() -> asyncio.AbstractEventLoop:
     """The fastest loop that aiomqtt can use."""
+    loop: asyncio.AbstractEventLoop
     if sys.platform == "win32":
-        return asyncio.SelectorEventLoop()
-    import uvloop
+        loop = asyncio.SelectorEventLoop()
+    else:
+        import uvloop
 
-    return uvloop.new_event_loop()
+        loop = uvloop.new_event_loop()
+    loop.set_exception_handler(_report_unless_closed)
+    return loop
+
+
+def _report_unless_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt watches its socket a turn late, when a broker's death may have closed it."""
+    error = context.get("exception")
+    if not (isinstance(error, OSError) and error.errno == errno.EBADF):
+        loop.default_exception_handler(context)

@@ -134,12 +134,6 @@ class Selector:
         return _sparse([self._agent], moved, local_costs[self._proposed] - local_cost)
 
 
-def spread(costs: Floats) -> float:
-    """How far apart the costs are; 0 if they all tie."""
-    least, most = float(costs.min()), float(costs.max())
-    return 0.0 if most <= least + TIE * abs(least) else most - least
-
-
 def _least(costs: Floats, incumbent: int | None) -> int:
     """On a tie, what was there before; else the lowest index."""
     least = costs.item(costs.argmin())

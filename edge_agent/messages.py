@@ -103,11 +103,12 @@ class Standing(Down, frozen=True):
 
 
 class Drafted(Up, frozen=True):
-    """How much a subtree's plans can move each cost."""
+    """What a subtree has at stake; see `stakes`."""
 
     choosers: Count
-    global_spread: Amount
     local_spread: Amount
+    index: bytes
+    values: bytes
 
 
 class Scale(Down, frozen=True):

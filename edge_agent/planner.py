@@ -7,9 +7,10 @@ from edge_agent import events
 from edge_agent.context import Context
 from edge_agent.drafts import Drafts
 from edge_agent.errors import StrategyError
-from edge_agent.iepos import NO_OPTIONS, Objective, Options, Selector, spread
+from edge_agent.iepos import NO_OPTIONS, Objective, Options, Selector
 from edge_agent.network import Floats
 from edge_agent.origin import Origin
+from edge_agent.stakes import Stakes, own_stakes, scales
 from edge_agent.strategy import Strategy
 from edge_agent.vectors import Outcomes
 from edge_agent.view import View
@@ -20,10 +21,11 @@ class Planner:
 
     def __init__(self, context: Context, origin: Origin, strategy: Strategy, name: str, view: View) -> None:
         self.node = context.node
-        self.weighs_own_costs = strategy.weighs_own_costs
+        self._weighs_own_costs = strategy.weighs_own_costs
+        settings = context.settings  # at λ = 0 or 1 only one cost counts, and its scale does not matter
+        self._scaled = settings.normalize and 0 < settings.lambda_ < 1 and not self._weighs_own_costs
         self._context = context
         self._origin = origin
-        self._view = view
         self._tickets, requests = origin.take_queue()
         self._selector: Selector | None = None
         self._iteration = 0
@@ -46,13 +48,20 @@ class Planner:
             self._fall_back(error)
             return NO_OPTIONS
 
-    def spreads(self) -> tuple[float, float]:
-        """How far the choice of plan can move the global and the local cost."""
-        if not self.has_choice:
-            return 0.0, 0.0
-        standing = self._context.network.utilization(self._view.load)
-        global_costs = self.global_cost(Outcomes(standing, self.options.changes))
-        return spread(global_costs), spread(self.options.local_costs)
+    def stakes(self) -> Stakes:
+        if not (self._scaled and self.has_choice):
+            return Stakes()
+        return own_stakes(self.options, 2 * len(self._context.network))
+
+    def weights(self, stakes: Stakes, agents: int, standing: Floats) -> tuple[float, float]:
+        """Of the global and the mean local cost, as the root fixes them for the round."""
+        if self._weighs_own_costs:
+            return 1.0, 1.0
+        lambda_ = self._context.settings.lambda_
+        global_scale, local_scale = (
+            scales(stakes, agents, standing, self.global_cost) if self._scaled else (1, 1)
+        )
+        return (1 - lambda_) / global_scale, lambda_ / local_scale
 
     def global_cost(self, outcomes: Outcomes) -> Floats:
         try:

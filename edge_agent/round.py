@@ -18,6 +18,7 @@ from edge_agent.ledger import Ledger
 from edge_agent.messages import Begin, Down, Drafted, End, Proposal, Scale, Standing, Survey, Up, Verdict
 from edge_agent.neighbourhood import Neighbourhood
 from edge_agent.planner import Planner, PlannerFactory
+from edge_agent.stakes import Stakes, summed_stakes
 from edge_agent.tree import place_in_tree
 from edge_agent.vectors import NO_CHANGE, Outcomes
 
@@ -142,24 +143,18 @@ class Round:
 
     def _draft(self, drafted: Sequence[Drafted]) -> None:
         assert self.planner and isinstance(self.down, Standing)
-        settings = self._context.settings
-        global_spread, local_spread = self.planner.spreads()
-        global_spread += sum(child.global_spread for child in drafted)
-        local_spread += sum(child.local_spread for child in drafted)
+        network = self._context.network
         choosers = min(self.planner.has_choice + sum(child.choosers for child in drafted), len(self.members))
+        below = [Stakes(child.local_spread, child.index, child.values) for child in drafted]
+        stakes = summed_stakes([self.planner.stakes(), *below], 2 * len(network))
         if self._parent is not None:
-            self._send_up(self._parent, Drafted, choosers, global_spread, local_spread)
+            self._send_up(self._parent, Drafted, choosers, *stakes)
         elif not choosers:
             self._log_end("agreed", 0)
             self._send_down(End)
         else:
-            # Each cost is measured against how far all agents' choices together could move it.
-            global_scale = settings.normalize * global_spread or 1.0
-            local_scale = settings.normalize * local_spread / len(self.members) or 1.0
-            vector = self._context.network.utilization(wire.floats(self.down.load).reshape(-1, 3))
-            weights = (1 - settings.lambda_) / global_scale, settings.lambda_ / local_scale
-            if self.planner.weighs_own_costs:
-                weights = 1.0, 1.0
+            vector = network.utilization(wire.floats(self.down.load).reshape(-1, 3))
+            weights = self.planner.weights(stakes, len(self.members), vector)
             self._send_down(Scale, *weights, wire.pack_floats(vector))
 
     def _iterate(self, proposals: Sequence[Proposal]) -> None:

@@ -123,6 +123,10 @@ def _check_state(message: m.Survey | m.Standing, nodes: int) -> None:
     _check_indices(b"".join(message.services.values()), nodes)
 
 
+def _check_stakes(message: m.Drafted, nodes: int) -> None:
+    _check_floats(message.values, _check_indices(message.index, 2 * nodes))
+
+
 def _check_sums(message: m.Proposal | m.Verdict, nodes: int) -> None:
     _check_indices(message.movers, nodes)
     if isinstance(message, m.Proposal):
@@ -137,6 +141,7 @@ _CHECKS: dict[type[m.Message], Any] = {
     m.Begin: _check_begin,
     m.Survey: _check_state,
     m.Standing: _check_state,
+    m.Drafted: _check_stakes,
     m.Scale: lambda message, nodes: _check_floats(message.vector, 2 * nodes),
     m.Proposal: _check_sums,
     m.Verdict: _check_sums,

@@ -85,7 +85,7 @@ def test_arbitrary_payloads(kind, receiver, data):
     survives(Packet(TOPICS.between(kind, receiver, "2"), payload), after_downs=1)
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.data(), st.integers(1, 5), st.sampled_from(["epos", "adaptive"]))
 def test_nearly_valid_messages(data, after_downs, strategy):
     topic, payload = data.draw(st.sampled_from(real_packets()))

@@ -146,3 +146,15 @@ def test_an_agent_with_another_strategy_is_left_out():
     bench.run(3)
     assert "another topology, strategy" in bench.events(events.Dropped)[0].reason
     assert bench.events(events.RoundEnded)[-1].members == 2
+
+
+def test_a_refused_offer_that_is_repeated_stays_refused():
+    bench = Bench(2, "cloud")
+    bench.request(1, "filler", cpu=9, duration_s=2)
+    bench.run(1.5)
+    bench.request(1, "a", cpu=9)
+    bench.run(5)
+    assert bench.replies("a")[-1]["state"] == "unhosted"
+    bench.deliveries[0].deliver([packet for packet in bench.packets if b'"Offer"' in packet.payload][-1])
+    bench.settle()
+    assert not bench.agents[0].host.ledger

@@ -3,7 +3,6 @@ from collections import Counter
 import pytest
 
 from edge_agent import ledger
-from edge_agent.host import Host
 from edge_agent.sqlite_journal import SqliteJournal
 from edge_agent.tickets import Tickets
 from tests.faults.simulation import World
@@ -35,21 +34,15 @@ def _never_a_repeat(tickets, device, id):
     return False
 
 
-def _decide_again(host, origin, offer):
-    host._dealings_with(origin, offer.boot, offer.floor)
-    host.wave.append((origin, offer))
-
-
 @pytest.mark.parametrize(
     ("target", "name", "broken", "complaint"),
     [
         (SqliteJournal, "accept", lambda *_: None, "has forgotten it| after "),
         (SqliteJournal, "commit", lambda *_: None, "has forgotten it| after "),
         (Tickets, "answer_repeat", _never_a_repeat, " after |twice|attempt"),
-        (Host, "on_offer", _decide_again, "ran twice"),
         (ledger, "fits", lambda *_: True, "over capacity"),
     ],
-    ids=["no journal write", "no commit", "no check for repeats", "no memory of offers", "no check of room"],
+    ids=["no journal write", "no commit", "no check for repeats", "no check of room"],
 )
 def test_the_simulation_bites(monkeypatch, target, name, broken, complaint):
     monkeypatch.setattr(Tickets, "answer_repeat_as_released", Tickets.answer_repeat, raising=False)
