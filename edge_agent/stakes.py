@@ -15,7 +15,7 @@ class Stakes(NamedTuple):
     """Of one agent, or summed over a subtree."""
 
     local_spread: float = 0.0  # the standard deviation of an agent's local costs
-    index: bytes = b""  # with `values`, the sparse vector of its cheapest plan
+    positions: bytes = b""  # with `values`, the sparse vector of its cheapest plan
     values: bytes = b""
 
 
@@ -31,7 +31,7 @@ def summed_stakes(parts: Sequence[Stakes], length: int) -> Stakes:
         return Stakes()
     vector = np.zeros(length)
     for part in parts:
-        vector[wire.indices(part.index)] += wire.floats(part.values)
+        vector[wire.indices(part.positions)] += wire.floats(part.values)
     return _packed(sum(part.local_spread for part in parts), vector)
 
 
@@ -42,7 +42,7 @@ def scales(
 
     Such agents crowd the same hosts, which no agent can see from its own plans: it shows only in their sum.
     """
-    cheapest = Changes(wire.indices(stakes.index), wire.floats(stakes.values)[np.newaxis])
+    cheapest = Changes(wire.indices(stakes.positions), wire.floats(stakes.values)[np.newaxis])
     selfish = abs(global_cost(Outcomes(standing, cheapest)).item())
     return selfish or 1.0, stakes.local_spread / agents or 1.0
 
