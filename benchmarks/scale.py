@@ -1,30 +1,39 @@
-"""Time and peak memory of the largest runs, each a whole command: python -m benchmarks.scale"""
+"""Time and peak memory of the largest runs, each a whole command: python -m benchmarks.scale [SIZE …]"""
 
+import json
+import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from benchmarks.rig import Cost, inputs, introduce, run_command, scaled_inputs
 
 
-def show(what: str, cost: Cost, baseline: Cost) -> None:
-    ratios = f"{cost.seconds / baseline.seconds:5.1f}× and {cost.peak_mb / baseline.peak_mb:4.1f}× the first"
-    print(f"{what:64} {cost.seconds:6.1f} s {cost.peak_mb:7,.0f} MB   {ratios}", flush=True)
+def show(what: str, folder: Path, baseline: Cost | None, **settings: Any) -> Cost:
+    cost = run_command(folder, strategy="epos", **settings)
+    baseline = baseline or cost
+    first = json.loads((folder / "run/summary.json").read_bytes())["strategies"]["epos"]["rounds"][0]
+    print(
+        f"{what}: {cost.seconds:.1f} s ({cost.seconds / baseline.seconds:.1f}×), "
+        f"{cost.peak_mb:,.0f} MB ({cost.peak_mb / baseline.peak_mb:.1f}×)\n    round 0:",
+        *(f"{first[name]:,} {name};" for name in ("requests", "iterations", "messages", "bytes")),
+        flush=True,
+    )
+    return cost
 
 
-def main() -> None:
+def main(sizes: list[str]) -> None:
     introduce()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        baseline = run_command(folder, **inputs(), strategy="epos", broker="none")
-        show("200 agents, five rounds, none", baseline, baseline)
-        for processes in (1, 2):
-            cost = run_command(folder, **inputs(1000), strategy="epos", broker="auto", processes=processes)
-            show(f"1,000 agents, five rounds, a private broker, {processes} process(es)", cost, baseline)
-        for strategy, times in (("epos", 1), ("epos", 50), ("adaptive", 1)):
-            large = scaled_inputs(folder, 10_000, times)
-            cost = run_command(folder, **large, strategy=strategy, broker="none", rounds=1)
-            show(f"10,000 agents, one round of {strategy}, {times}× load and capacity, none", cost, baseline)
+        baseline = show("200 agents, five rounds, none", folder, None, **inputs(), broker="none")
+        for processes in (1, 2) if "1000" in sizes else ():
+            what = f"1,000 agents, five rounds, a private broker, {processes} process(es)"
+            show(what, folder, baseline, **inputs(1000), broker="auto", processes=processes)
+        if "10000" in sizes:
+            what = "10,000 agents, one round, 50 times the requests and capacity, none"
+            show(what, folder, baseline, **scaled_inputs(folder, 10_000, 50), broker="none", rounds=1)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or ["1000", "10000"])

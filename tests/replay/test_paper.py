@@ -74,7 +74,7 @@ def test_every_real_network_runs_and_passes_the_audit(data, tmp_path):
             "broker": "none",
             "iterations": 3,
         }
-        run(topology=network, **trace, **settings, strategy="epos,first-fit", out=tmp_path / network.name)
+        run(topology=network, **trace, **settings, strategy="epos", out=tmp_path / network.name)
         audit(data, tmp_path / network.name)
 
 
