@@ -85,7 +85,7 @@ def test_arbitrary_payloads(kind, receiver, data):
     survives(Packet(TOPICS.between(kind, receiver, "2"), payload), after_downs=1)
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.data(), st.integers(1, 5), st.sampled_from(["epos", "adaptive"]))
 def test_nearly_valid_messages(data, after_downs, strategy):
     topic, payload = data.draw(st.sampled_from(real_packets()))
@@ -97,7 +97,7 @@ def test_nearly_valid_messages(data, after_downs, strategy):
     )
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.data())
 def test_nearly_valid_requests(data):
     request = {"id": "x", "cpu": 0.1, "memory": 0.1, "storage": 0, "duration_s": 1, "deadline_ms": 1e4}

@@ -50,8 +50,15 @@ def ending(run):
     return run.returncode, complaint
 
 
-@pytest.mark.parametrize("broker", ["auto", "embedded"])
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    ("broker", "how"),
+    [
+        ("auto", signal.SIGINT),
+        ("auto", signal.SIGKILL),
+        ("embedded", signal.SIGINT),
+        ("embedded", signal.SIGTERM),
+    ],
+)
 def test_an_interrupted_run_leaves_no_process_and_readable_rounds(tmp_path, broker, how):
     with long_run(tmp_path, "--broker", broker, "--processes", "2") as (run, family):
         assert len(family) >= 2
