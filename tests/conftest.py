@@ -24,3 +24,8 @@ def data():
 def mosquitto(tmp_path):
     with Mosquitto(tmp_path) as broker:
         yield broker
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes stay out of a test's name: gzip's hold the time, and workers must all collect the same names."""
+    return argname if isinstance(val, bytes) else None
