@@ -15,10 +15,11 @@ import aiomqtt
 
 from analysis.folder import summarize_logs
 from benchmarks.rig import PROGRAM, inputs, introduce, measure, row, run_command, scaled_inputs
+from edge_agent import wire
 from edge_agent.broker import Broker, new_event_loop
-from edge_agent.post import Packet
+from edge_agent.context import Letter
 from emulator.brokers import broker_for
-from emulator.buses import MemoryBus, Route
+from emulator.buses import MemoryBus, Posted
 from emulator.replay import Replay
 from emulator.scenario import Scenario
 
@@ -77,9 +78,9 @@ class _Measuring(MemoryBus):
     def __init__(self) -> None:
         self.sizes: list[int] = []
 
-    def post(self, receivers: Sequence[int | None], packets: Sequence[Packet]) -> list[Route]:
-        self.sizes += [len(packet.payload) for packet in packets]
-        return super().post(receivers, packets)
+    def post(self, letters: Sequence[Letter]) -> Posted:
+        self.sizes += [len(wire.encode(message)) for _, _, message in letters]
+        return super().post(letters)
 
 
 async def _bare_aiomqtt_s(broker: Broker, sizes: list[int]) -> float:

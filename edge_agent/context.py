@@ -11,6 +11,8 @@ from edge_agent.network import Network
 from edge_agent.settings import Settings
 from edge_agent.timing import Timing
 
+Letter = tuple[int, int | None, Message]  # the sender, and the receiver unless it is everyone
+
 
 class Work(NamedTuple):
     """Call a service's handler."""
@@ -24,7 +26,7 @@ class Work(NamedTuple):
 class Outbox:
     """All that agents want done. None of it may happen before their journals are committed."""
 
-    messages: list[tuple[int, int | None, Message]] = field(default_factory=list)  # sender, receiver or all
+    messages: list[Letter] = field(default_factory=list)
     replies: list[tuple[str, bytes]] = field(default_factory=list)  # device, payload
     events: list[tuple[Event, str, int, float]] = field(default_factory=list)  # node, round, time
     work: list[Work] = field(default_factory=list)

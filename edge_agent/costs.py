@@ -21,18 +21,20 @@ class Shares(NamedTuple):
     group: Ints  # equal for the same host in the same plan
     leads: Bools  # true for one request of each group
 
-    def total(self, demand: Floats) -> Floats:
-        """For each request, the demand of its whole group."""
-        summed = np.bincount(self.group.ravel(), demand[np.newaxis].repeat(len(self.group), 0).ravel())
-        return summed[self.group].astype(np.float64, copy=False)
+    def total(self, demands: Floats) -> Floats:
+        """For each resource, a row of `demands`, and each request: the demand of its whole group."""
+        group = self.group
+        weights = demands[:, np.newaxis].repeat(len(group), axis=1).reshape(len(demands), -1)
+        summed = np.array([np.bincount(group.ravel(), row) for row in weights], np.float64)
+        return summed.take(group, axis=1)
 
 
 def shares(hosts: Ints, nodes: int) -> Shares:
-    slots = hosts + 1 + (nodes + 1) * np.arange(len(hosts))[:, np.newaxis]
+    slots = hosts + np.arange(1, len(hosts) * (nodes + 1), nodes + 1)[:, np.newaxis]
     own = np.arange(hosts.size).reshape(hosts.shape)
     leader = np.empty(len(hosts) * (nodes + 1), np.intp)  # only the slots written below are read
     leader[slots] = own
-    group = leader[slots]
+    group = leader.take(slots)
     return Shares(group, group == own)
 
 
@@ -40,16 +42,16 @@ def plan_vectors(requests: Requests, view: View, hosts: Ints) -> Changes:
     """The CPU, then the memory utilization that each plan adds to each node."""
     nodes = len(view.names)
     shared = shares(hosts, nodes)
-    counted = shared.leads & (hosts != NO_HOST)
     at = np.maximum(hosts, 0)
-    added = [shared.total(requests.demand[:, r]) * counted / view.capacity[at, r] for r in (0, 1)]
-    return Changes(np.concatenate([at, at + nodes], axis=1), np.concatenate(added, axis=1))
+    added = shared.total(requests.demand.T[:2]) / view.capacity.take(at, axis=0).transpose(2, 0, 1)[:2]
+    added *= shared.leads & (hosts != NO_HOST)
+    return Changes.of(np.concatenate([at, at + nodes], axis=1), np.concatenate(added, axis=1), 2 * nodes)
 
 
 def local_cost(requests: Requests, view: View, hosts: Ints) -> Floats:
     hosted = hosts != NO_HOST
-    added_cpu = shares(hosts, len(view.names)).total(requests.demand[:, 0])
-    spare_cpu = view.capacity[hosts, 0] - view.load[hosts, 0] - added_cpu
+    added_cpu = shares(hosts, len(view.names)).total(requests.demand.T[:1])[0]
+    spare_cpu = view.capacity[:, 0][hosts] - view.load[:, 0][hosts] - added_cpu
     # M/M/1 (eq. 7): in time if 1/spare + 2·delay < slack, written without a division.
     left_ms = requests.slack_ms - 2 * view.delay_ms[hosts]
     in_time = hosted & (spare_cpu > 0) & (left_ms * spare_cpu > 1)

@@ -5,25 +5,29 @@ to the global state. So agents pass differences up, and nobody keeps subtree sum
 agents whose plans it changes; those that reach the root are the approved ones.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from edge_agent.network import Floats, Ints
-from edge_agent.vectors import NO_CHANGE, Changes, Outcomes
+from edge_agent.vectors import NO_CHANGE, Changes, Outcomes, Vector, aligned, summed
 
 TIE = 1e-9  # costs this close, relatively, are equal
 
 
-@dataclass(frozen=True, slots=True)
-class Options:
+class Options(NamedTuple):
     """An agent's plans: what each adds to the global vector, and its local cost."""
 
     changes: Changes
     local_costs: Floats
+
+    def instead_of(self, plan: int) -> "Options":
+        """What each would change in a state that holds this plan."""
+        return Options(self.changes.instead_of(plan), self.local_costs - self.local_costs[plan])
 
 
 NO_OPTIONS = Options(NO_CHANGE, np.zeros(1))
@@ -42,15 +46,18 @@ SAME = Difference([], np.zeros(0, np.intp), np.zeros(0), 0.0)
 
 
 class GlobalState(NamedTuple):
-    vector: Floats
+    vector: Vector
     local_cost: float  # summed over the agents
 
     def plus(self, difference: Difference) -> "GlobalState":
         if not difference.movers:
             return self
-        vector = self.vector.copy()
-        vector[difference.positions] += difference.values
+        vector = self.vector.plus(difference.positions, difference.values)
         return GlobalState(vector, self.local_cost + difference.local_cost)
+
+    def settled(self) -> "GlobalState":
+        """With its mean and variance taken anew, so that the running sums' rounding does not add up."""
+        return GlobalState(Vector.of(self.vector.values), self.local_cost)
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,56 +89,56 @@ class Selector:
         self._agent = agent
         self._agents = agents
         self._options = options
+        self._moves: Options | None = None  # the options instead of the selected one, once they are needed
+        self._move = SAME  # to the proposed plan. What was not approved is mostly proposed again.
         self._objective = objective
         self._revise = revise
 
-    def propose(self, state: GlobalState, children: Sequence[Difference]) -> Difference:
-        """The bottom-up step, given the last iteration's global state."""
-        accepted = [child for child in children if child.movers]
+    def propose(self, state: GlobalState, changed: list[Difference]) -> Difference:
+        """The bottom-up step, given the last iteration's global state and the subtrees that would change."""
         if self.selected is None:
-            agents = 1 + sum(len(child.movers) for child in accepted)  # at first, all of a subtree moves
-        else:
-            agents = self._agents
-            accepted = self._best_combination(state, accepted)
-        below = _summed(accepted, len(state.vector))
-        own = self._best_plan(state.plus(below), agents)
-        return _summed([part for part in (below, own) if part.movers], len(state.vector))
+            below = _summed(changed)
+            agents = 1 + len(below.movers)  # at first, all of a subtree moves
+            return _summed([below, self._best_move(state.plus(below), self._options, agents)])
+        below = self._best_combination(state, changed) if changed else SAME
+        if not self._revise and len(self._options.local_costs) == 1:
+            return below
+        own = self._reconsider(self.selected, state.plus(below))
+        return _summed([below, own]) if own.movers else below
 
     def learn(self, approved: bool) -> None:
         """The top-down step."""
         if approved:
-            self.selected = self._proposed
+            self._select(self._proposed)
 
-    def _best_combination(self, state: GlobalState, children: list[Difference]) -> list[Difference]:
-        if not children:
-            return children
-        rows = np.zeros((len(children), len(state.vector)))
-        for row, child in zip(rows, children, strict=True):
-            row[child.positions] = child.values
-        positions = np.flatnonzero(rows.any(axis=0))
-        taken = _combinations(len(children))
-        options = Options(
-            Changes(positions, taken @ rows[:, positions]), taken @ [child.local_cost for child in children]
-        )
+    def _select(self, plan: int) -> None:
+        self.selected, self._proposed, self._moves, self._move = plan, plan, None, SAME
+
+    def _best_combination(self, state: GlobalState, children: list[Difference]) -> Difference:
+        length, taken = len(state.vector.values), _combinations(len(children))
+        _, positions, values, local_costs = zip(*children, strict=True)
+        union, rows = aligned(positions, values, length)
+        options = Options(Changes.of(union, taken.dot(rows), length), taken.dot(local_costs))
         best = _least(self._objective.costs(state, options, self._agents), incumbent=0)
-        return [child for bit, child in enumerate(children) if best >> bit & 1]
+        return _summed([child for bit, child in enumerate(children) if best >> bit & 1])
 
-    def _best_plan(self, state: GlobalState, agents: int) -> Difference:
-        if self.selected is not None and self._revise and (new := self._revise(self.selected, state.vector)):
-            self._options, self.selected = new, 0
-        changes, local_costs = self._options.changes, self._options.local_costs
-        if self.selected is None:
-            vector, local_cost = np.zeros_like(state.vector), 0.0
-        elif len(local_costs) == 1:
+    def _reconsider(self, selected: int, state: GlobalState) -> Difference:
+        if self._revise and (revised := self._revise(selected, state.vector.values)):
+            self._options, selected = revised, 0
+            self._select(selected)
+        if len(self._options.local_costs) == 1:
             return SAME
-        else:
-            vector, local_cost = changes.dense(self.selected, len(state.vector)), local_costs[self.selected]
-        others = GlobalState(state.vector - vector, state.local_cost - local_cost)
-        self._proposed = _least(self._objective.costs(others, self._options, agents), self.selected)
-        if self._proposed == self.selected:
+        self._moves = self._moves or self._options.instead_of(selected)
+        return self._best_move(state, self._moves, self._agents)
+
+    def _best_move(self, state: GlobalState, moves: Options, agents: int) -> Difference:
+        best = _least(self._objective.costs(state, moves, agents), self.selected)
+        if best == self.selected:
             return SAME
-        moved = changes.dense(self._proposed, len(vector)) - vector
-        return _sparse([self._agent], moved, local_costs[self._proposed] - local_cost)
+        if best != self._proposed or not self._move.movers:
+            self._proposed = best
+            self._move = Difference([self._agent], *moves.changes.net(best), moves.local_costs.item(best))
+        return self._move
 
 
 def _least(costs: Floats, incumbent: int | None) -> int:
@@ -149,15 +156,9 @@ def _combinations(children: int) -> Floats:
     return (np.arange(2**children)[:, np.newaxis] >> np.arange(children) & 1).astype(np.float64)
 
 
-def _summed(parts: list[Difference], length: int) -> Difference:
+def _summed(parts: list[Difference]) -> Difference:
+    parts = [part for part in parts if part.movers]
     if len(parts) < 2:
         return parts[0] if parts else SAME
-    vector = np.zeros(length)
-    for part in parts:
-        vector[part.positions] += part.values
-    return _sparse([m for part in parts for m in part.movers], vector, sum(p.local_cost for p in parts))
-
-
-def _sparse(movers: list[int], vector: Floats, local_cost: float) -> Difference:
-    positions = (vector != 0).nonzero()[0]
-    return Difference(movers, positions, vector[positions], float(local_cost))
+    movers, positions, values, local_costs = zip(*parts, strict=True)
+    return Difference([*chain(*movers)], *summed(positions, values), sum(local_costs))

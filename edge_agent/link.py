@@ -16,7 +16,7 @@ from edge_agent.agent import Agent
 from edge_agent.broker import Broker, connect
 from edge_agent.errors import BrokerError, BrokerRefusal, EposFogError
 from edge_agent.messages import Hello, Presence
-from edge_agent.nagle import acknowledge_now
+from edge_agent.shortcuts import acknowledge_now
 from edge_agent.tasks import until_one_ends
 from edge_agent.topics import Topics
 

@@ -12,7 +12,9 @@ _encode = msgspec.json.Encoder().encode
 
 
 def _render(_logger: Any, level: str, fields: Any) -> bytes:
-    return _encode({"event": fields.pop("event"), "level": level, **fields, "format": FORMAT})
+    """One object, spliced from the event's own fields and those that every line has."""
+    event = fields.pop("event")
+    return b"%b,%b" % (_encode(event)[:-1], _encode({"level": level, **fields, "format": FORMAT})[1:])
 
 
 class EventLog:
@@ -30,14 +32,7 @@ class EventLog:
 
     def add(self, event: Event, node: str | None, round: int, time: float) -> None:
         self._seq += 1
-        getattr(self._logger, event.level)(
-            event.__struct_config__.tag,
-            node=node,
-            round=round,
-            **msgspec.structs.asdict(event),
-            time=time,
-            seq=self._seq,
-        )
+        getattr(self._logger, event.level)(event, node=node, round=round, time=time, seq=self._seq)
 
     def take(self) -> bytes:
         lines = self._lines.getvalue()

@@ -9,7 +9,7 @@ from edge_agent import wire
 from edge_agent.context import Context
 from edge_agent.members import Members
 from edge_agent.messages import Standing, State
-from edge_agent.network import Ints, fits, frozen
+from edge_agent.network import fits, frozen
 from edge_agent.request import Request
 from edge_agent.view import View
 
@@ -27,7 +27,7 @@ class Neighbourhood:
         if known is None or known.boot != state.boot or known.version < state.version:
             self._states[sender] = state
 
-    def view(self, members: Ints, standing: Standing) -> View:
+    def view(self, members: bytes, standing: Standing) -> View:
         """The state that came down the tree, with the neighbours' own word, which is no older, on top."""
         context = self._context
         load = wire.floats(standing.load).reshape(-1, 3)

@@ -51,7 +51,7 @@ class Planner:
     def stakes(self) -> Stakes:
         if not (self._scaled and self.has_choice):
             return Stakes()
-        return own_stakes(self.options, 2 * len(self._context.network))
+        return own_stakes(self.options)
 
     def weights(self, stakes: Stakes, agents: int, standing: Floats) -> tuple[float, float]:
         """Of the global and the mean local cost, as the root fixes them for the round."""

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from edge_agent import wire
+from edge_agent.context import Letter
 from edge_agent.messages import Arrivals, Message
 from edge_agent.network import Network
 from edge_agent.topics import EVERYONE, Topics, level
@@ -24,8 +25,8 @@ class Post:
         by = "emulator" if isinstance(message, Arrivals) else self._levels[sender]
         return Packet(f"{self._prefix}{message.kind}/{to}/{by}", wire.encode(message))
 
-    def unpack(self, packet: Packet) -> tuple[int, int | None, Message]:
-        """The sender, the receiver unless it is everyone, and the message; else a StrangeMessage."""
+    def unpack(self, packet: Packet) -> Letter:
+        """Raises StrangeMessage for what no agent of this network would send."""
         try:
             kind, to, by = packet.topic[len(self._prefix) :].split("/")
             receiver = None if to == EVERYONE else self._nodes[to]

@@ -7,6 +7,7 @@ Verdict  -> Proposal   each later iteration, until a verdict is final
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,11 @@ from edge_agent.neighbourhood import Neighbourhood
 from edge_agent.planner import Planner, PlannerFactory
 from edge_agent.stakes import Stakes, summed_stakes
 from edge_agent.tree import place_in_tree
-from edge_agent.vectors import NO_CHANGE, Outcomes
+from edge_agent.vectors import NO_CHANGE, Outcomes, Vector
 
-_PASSES: tuple[tuple[type[Down], type[Up]], ...] = (
-    (Begin, Survey),
-    (Standing, Drafted),
-    (Scale, Proposal),
-    (Verdict, Proposal),
-)
+# For each kind of pass: what answers it, and what opens the next.
+_ANSWER: dict[type[Down], type[Up]] = {Begin: Survey, Standing: Drafted, Scale: Proposal, Verdict: Proposal}
+_NEXT: dict[type[Down], type[Down]] = {Begin: Standing, Standing: Scale, Scale: Verdict, Verdict: Verdict}
 _FIRST_ITERATION = 2  # its step
 
 
@@ -50,6 +48,7 @@ class Round:
         self._ledger = ledger
         self._neighbourhood = neighbourhood
         self._make_planner = make_planner
+        self._begin = begin
         self.number, self.root = begin.round, root
         self.members = wire.indices(begin.members)
         place = place_in_tree(context.node, self.members.data, context.settings.children)
@@ -71,7 +70,7 @@ class Round:
             self.end()
         elif down.step == self.down.step and self._answer and self._parent is not None:
             self._context.send(self._parent, self._answer)  # the root repeats itself, so it is still waiting
-        elif down.step == self.down.step + 1 and self._answered and type(down) is _pass(down.step)[0]:
+        elif down.step == self.down.step + 1 and self._answered and type(down) is _NEXT[type(self.down)]:
             self.down, self.opened_s, self._answer, self._answered = down, self._context.now, None, False
             self._open(down)
 
@@ -79,7 +78,7 @@ class Round:
         """Answer the pass under way, once all children have; `ups` holds the latest word of each."""
         if self._answered or self.over:
             return
-        step, kind = self.down.step, _pass(self.down.step)[1]
+        step, kind = self.down.step, _ANSWER[type(self.down)]
         answers: list[Any] = []
         for child in self._children:
             up = ups.get(child)
@@ -108,16 +107,16 @@ class Round:
 
     def _open(self, down: Down) -> None:
         if isinstance(down, Verdict):
-            self._selector.learn(approved=wire.holds(down.movers, self._context.node))
-            self._state = GlobalState(wire.floats(down.vector), down.local_cost)
+            movers, self._state = _agreed(down.movers, down.vector, down.local_cost)
+            self._selector.learn(approved=self._context.node in movers)
             if down.final:
                 self.end()
         elif isinstance(down, Standing):
-            self.planner = self._make_planner(self._neighbourhood.view(self.members, down))
+            self.planner = self._make_planner(self._neighbourhood.view(self._begin.members, down))
         elif isinstance(down, Scale) and self.planner:
             self._objective = Objective(self.planner.global_cost, down.global_weight, down.local_weight)
             self._selector = self.planner.start_selection(len(self.members), self._objective)
-            self._state = GlobalState(wire.floats(down.vector), 0.0)
+            _, self._state = _agreed(b"", down.vector, 0.0)
 
     def _send_up(self, parent: int, kind: type[Up], *fields: Any) -> None:
         self._answer = kind(self.number, self.down.step, self.root, *fields)
@@ -146,7 +145,7 @@ class Round:
         network = self._context.network
         choosers = min(self.planner.has_choice + sum(child.choosers for child in drafted), len(self.members))
         below = [Stakes(child.local_spread, child.index, child.values) for child in drafted]
-        stakes = summed_stakes([self.planner.stakes(), *below], 2 * len(network))
+        stakes = summed_stakes([self.planner.stakes(), *below])
         if self._parent is not None:
             self._send_up(self._parent, Drafted, choosers, *stakes)
         elif not choosers:
@@ -158,7 +157,7 @@ class Round:
             self._send_down(Scale, *weights, wire.pack_floats(vector))
 
     def _iterate(self, proposals: Sequence[Proposal]) -> None:
-        change = self._selector.propose(self._state, [_difference(proposal) for proposal in proposals])
+        change = self._selector.propose(self._state, [_difference(each) for each in proposals if each.movers])
         if self._parent is None:
             self._judge(change)
         elif change is SAME:
@@ -169,34 +168,34 @@ class Round:
 
     def _judge(self, change: Difference) -> None:
         """The root accepts itself, and its sums become the global state."""
-        context, state, agents = self._context, self._state.plus(change), len(self.members)
+        context, state, agents = self._context, self._state.plus(change).settled(), len(self.members)
         context.log(
             events.Iteration(
                 self.iterations,
                 cost=self._objective.costs(state, NO_OPTIONS, agents).item(),
                 global_cost=self._objective.global_cost(Outcomes(state.vector, NO_CHANGE)).item(),
                 local_cost=state.local_cost / agents,
-                variance=float(state.vector.var()),
+                variance=state.vector.variance,
             )
         )
         out_of_time = context.now - self.began_s >= context.timing.interval_s
         final = not change.movers or self.iterations + 1 >= context.settings.iterations or out_of_time
         if final:
             self._log_end("agreed", self.iterations + 1)
-        movers = wire.pack_indices(sorted(change.movers))
-        self._send_down(Verdict, movers, wire.pack_floats(state.vector), state.local_cost, final)
+        movers = wire.pack_indices(change.movers)
+        self._send_down(Verdict, movers, wire.pack_floats(state.vector.values), state.local_cost, final)
 
     def _log_end(self, outcome: str, iterations: int) -> None:
         seconds = self._context.now - self.began_s
         self._context.log(events.RoundEnded(outcome, len(self.members), iterations, seconds))
 
 
-def _pass(step: int) -> tuple[type[Down], type[Up]]:
-    return _PASSES[min(step, len(_PASSES) - 1)]
+@lru_cache(maxsize=1)
+def _agreed(movers: bytes, vector: bytes, local_cost: float) -> tuple[frozenset[int], GlobalState]:
+    """Where many agents share a process, only the first to hear a verdict makes these passes over it."""
+    return frozenset(wire.indices(movers).tolist()), GlobalState(Vector.of(wire.floats(vector)), local_cost)
 
 
 def _difference(proposal: Proposal) -> Difference:
-    if not proposal.movers:
-        return SAME
     movers, positions = wire.indices(proposal.movers).tolist(), wire.indices(proposal.index).astype(np.intp)
     return Difference(movers, positions, wire.floats(proposal.values), proposal.local_cost)

@@ -46,8 +46,8 @@ class Rounds:
             self._advance()
 
     def _join(self, root: int, begin: Begin) -> None:
-        context = self._context
-        if wire.indices(begin.members)[-1] != root:
+        context, members = self._context, wire.indices(begin.members)
+        if members[-1] != root:
             context.log(
                 events.Dropped(f"down of {context.network.names[root]}", "it is not that tree's root")
             )
@@ -57,8 +57,8 @@ class Rounds:
         context.round = max(context.round, begin.round)
         context.journal.enter_round(context.round)
         if context.timing.live:
-            self._members.compare(root, set(wire.indices(begin.members).tolist()))
-        if wire.holds(begin.members, context.node):
+            self._members.compare(root, set(members.tolist()))
+        if context.node in members:
             self.current = self._make_round(root, begin)
 
     def _advance(self) -> None:

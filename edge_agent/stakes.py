@@ -1,14 +1,15 @@
 """What is at stake in a round for each cost, which puts both on one scale for λ."""
 
 from collections.abc import Callable, Sequence
+from math import dist, fsum, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from edge_agent import wire
 from edge_agent.iepos import TIE, Options
-from edge_agent.network import Floats
-from edge_agent.vectors import Changes, Outcomes
+from edge_agent.network import Floats, Ints
+from edge_agent.vectors import Changes, Outcomes, Vector, summed
 
 
 class Stakes(NamedTuple):
@@ -19,20 +20,22 @@ class Stakes(NamedTuple):
     values: bytes = b""
 
 
-def own_stakes(options: Options, length: int) -> Stakes:
-    costs = options.local_costs
-    spread = float(costs.std())
-    tied = spread <= TIE * abs(costs.mean())
-    return _packed(0.0 if tied else spread, options.changes.dense(int(costs.argmin()), length))
+def own_stakes(options: Options) -> Stakes:
+    costs = options.local_costs.tolist()
+    mean = fsum(costs) / len(costs)
+    spread = dist(costs, [mean] * len(costs)) / sqrt(len(costs))
+    tied = spread <= TIE * abs(mean)
+    return _packed(0.0 if tied else spread, *options.changes.net(costs.index(min(costs))))
 
 
-def summed_stakes(parts: Sequence[Stakes], length: int) -> Stakes:
-    if all(part == Stakes() for part in parts):
-        return Stakes()
-    vector = np.zeros(length)
-    for part in parts:
-        vector[wire.indices(part.positions)] += wire.floats(part.values)
-    return _packed(sum(part.local_spread for part in parts), vector)
+def summed_stakes(parts: Sequence[Stakes]) -> Stakes:
+    parts = [part for part in parts if any(part)]
+    if len(parts) < 2:
+        return parts[0] if parts else Stakes()
+    spreads, positions, values = zip(*parts, strict=True)
+    return _packed(
+        sum(spreads), *summed([wire.indices(b"".join(positions))], [wire.floats(b"".join(values))])
+    )
 
 
 def scales(
@@ -42,11 +45,11 @@ def scales(
 
     Such agents crowd the same hosts, which no agent can see from its own plans: it shows only in their sum.
     """
-    cheapest = Changes(wire.indices(stakes.positions), wire.floats(stakes.values)[np.newaxis])
-    selfish = abs(global_cost(Outcomes(standing, cheapest)).item())
+    values = wire.floats(stakes.values)[np.newaxis]
+    cheapest = Changes.of(wire.indices(stakes.positions), values, len(standing))
+    selfish = abs(global_cost(Outcomes(Vector.of(standing), cheapest)).item())
     return selfish or 1.0, stakes.local_spread / agents or 1.0
 
 
-def _packed(local_spread: float, vector: Floats) -> Stakes:
-    index = np.flatnonzero(vector)
-    return Stakes(local_spread, wire.pack_indices(index), wire.pack_floats(vector[index]))
+def _packed(local_spread: float, positions: Ints, values: Floats) -> Stakes:
+    return Stakes(local_spread, wire.pack_indices(positions), wire.pack_floats(values))

@@ -1,29 +1,79 @@
 """Sparse changes to a long vector, and what they would make of it."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edge_agent.network import Floats, Ints
 
 
-class Changes:
-    """Alternative changes, one a row: `values[row]` would be added at the positions `index[row]`.
+class Vector(NamedTuple):
+    """With its mean and variance at hand, a change is judged by the entries that it touches."""
 
-    Rows are padded with zero values; a position has at most one other value in a row.
+    values: Floats
+    mean: float
+    variance: float
+
+    @classmethod
+    def of(cls, values: Floats) -> "Vector":
+        return cls(values, float(values.mean()), float(values.var()))
+
+    def plus(self, positions: Ints, added: Floats) -> "Vector":
+        values, length = self.values.copy(), len(self.values)
+        before = values[positions]
+        values[positions] = after = before + added
+        shift = float(np.add.reduce(added)) / length
+        squares = float(added.dot(before + after)) / length
+        return Vector(values, self.mean + shift, self.variance + squares - shift * (2 * self.mean + shift))
+
+
+class Changes(NamedTuple):
+    """Alternative changes to a vector, one a row: `values[row]` would be added at `positions[row]`.
+
+    Rows are padded with zero values; a position has at most one other value in a row. Positions of one
+    dimension serve all rows.
     """
 
-    __slots__ = ("index", "squares", "sums", "values")
+    positions: Ints
+    values: Floats
+    length: int  # of the vector
+    means: Floats  # of each change, as a vector by itself
+    variances: Floats
+    replaced: int | None = None  # a row that the vector holds already, and that each change takes out
 
-    def __init__(self, index: Ints, values: Floats) -> None:
-        self.index = index if index.ndim == 2 else index[np.newaxis].repeat(len(values), axis=0)
-        self.values = values
-        self.sums: Floats = values.sum(axis=1)
-        self.squares: Floats = np.vecdot(values, values)
+    @classmethod
+    def of(cls, positions: Ints, values: Floats, length: int) -> "Changes":
+        means = np.add.reduce(values, axis=1) / length
+        return cls(positions, values, length, means, np.vecdot(values, values) / length - means * means)
 
-    def dense(self, row: int, length: int) -> Floats:
-        return np.bincount(self.index[row], self.values[row], length).astype(np.float64, copy=False)
+    def instead_of(self, row: int) -> "Changes":
+        """var(a − b) = var a + var b − 2 cov(a, b)."""
+        mean = self.means.item(row)
+        variances = self.variances - 2 / self.length * self.products(self.dense(row)) + 2 * mean * self.means
+        return Changes(
+            self.positions, self.values, self.length, self.means - mean, variances - variances[row], row
+        )
+
+    def products(self, vector: Floats) -> Floats:
+        """Each change's dot product with the vector."""
+        products: Floats = np.vecdot(vector.take(self.positions), self.values)
+        return products if self.replaced is None else products - products[self.replaced]
+
+    def entries(self, row: int) -> tuple[Ints, Floats]:
+        return self.positions[row] if self.positions.ndim == 2 else self.positions, self.values[row]
+
+    def dense(self, row: int) -> Floats:
+        """The row itself, whatever it replaces."""
+        return np.bincount(*self.entries(row), self.length).astype(np.float64, copy=False)
+
+    def net(self, row: int) -> tuple[Ints, Floats]:
+        """The positions that the change alters, and by how much."""
+        positions, values = self.entries(row)
+        if self.replaced is None:
+            return summed([positions], [values])
+        old_positions, old_values = self.entries(self.replaced)
+        return summed([positions, old_positions], [values, -old_values])
 
 
 class Outcomes:
@@ -31,7 +81,7 @@ class Outcomes:
 
     __slots__ = ("_base", "_changes")
 
-    def __init__(self, base: Floats, changes: Changes) -> None:
+    def __init__(self, base: Vector, changes: Changes) -> None:
         self._base = base
         self._changes = changes
 
@@ -39,25 +89,46 @@ class Outcomes:
         return len(self._changes.values)
 
     def variance(self) -> Floats:
-        """The population variance, from the entries that change."""
-        changes, length = self._changes, len(self._base)
-        centred = self._base - self._base.sum() / length
-        crossed = np.vecdot(centred[changes.index], changes.values)
-        squares = centred @ centred + 2 * crossed + changes.squares
-        variance: Floats = (squares - changes.sums * changes.sums / length) / length
-        return variance
+        """The population variance, from the entries that change: var(a + b) = var a + var b + 2 cov."""
+        base, changes = self._base, self._changes
+        covariances = changes.products(base.values) * (2 / changes.length) - changes.means * (2 * base.mean)
+        return covariances + changes.variances + base.variance
 
     def sum(self, term: Callable[[Floats, Any], Floats]) -> Floats:
         """The sum of `term(values, positions)` over a vector; `positions` indexes any array of its length."""
-        index = self._changes.index
-        before = term(self._base, slice(None))
-        after = term(self._base[index] + self._changes.values, index)
-        total: Floats = before.sum() + (after - before[index]).sum(axis=1)
+        base, index = self._without_replaced(), self._changes.positions
+        before = term(base, slice(None))
+        after = term(base.take(index) + self._changes.values, index)
+        total: Floats = np.add.reduce(before) + np.add.reduce(after - before.take(index), axis=1)
         return total
 
     def vectors(self) -> Floats:
         """The vectors themselves, one a row. On a large network this is the slow way."""
-        return self._base + np.stack([self._changes.dense(row, len(self._base)) for row in range(len(self))])
+        return self._without_replaced() + np.stack([self._changes.dense(row) for row in range(len(self))])
+
+    def _without_replaced(self) -> Floats:
+        replaced = self._changes.replaced
+        return self._base.values if replaced is None else self._base.values - self._changes.dense(replaced)
 
 
-NO_CHANGE = Changes(np.zeros((1, 0), np.intp), np.zeros((1, 0)))
+def summed(positions: Sequence[Ints], values: Sequence[Floats]) -> tuple[Ints, Floats]:
+    """The sum of sparse vectors, without its zeros."""
+    vector = np.bincount(np.concatenate(positions), np.concatenate(values))
+    used = (vector != 0).nonzero()[0]
+    return used, vector[used].astype(np.float64, copy=False)
+
+
+def aligned(positions: Sequence[Ints], values: Sequence[Floats], length: int) -> tuple[Ints, Floats]:
+    """Sparse vectors as rows over common positions. Where a position comes twice, one column stays zero."""
+    if len(positions) == 1:
+        return positions[0], values[0][np.newaxis]
+    common = np.concatenate(positions)
+    column = np.empty(length, np.intp)  # only the slots written below are read
+    column[common] = np.arange(len(common))
+    rows = np.zeros((len(positions), len(common)))
+    for row, at in enumerate(positions):
+        rows[row][column[at]] = values[row]
+    return common, rows
+
+
+NO_CHANGE = Changes.of(np.zeros(0, np.intp), np.zeros((1, 0)), 1)

@@ -1,12 +1,12 @@
 """What an agent knows of the network when it drafts plans."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge_agent import wire
+from edge_agent import limits, wire
 from edge_agent.network import USABLE, Bools, Floats, Ints, Network, fits, frozen
 from edge_agent.settings import Settings
 
@@ -22,7 +22,7 @@ class View:
         settings: Settings,
         origin: int,
         round: int,
-        members: Ints,
+        members: bytes,
         load: Floats,
         services: Mapping[str, bytes],
     ) -> None:
@@ -46,16 +46,17 @@ class View:
         """One way, from the origin."""
         return self._network.reach(self.origin).delay_ms
 
-    @cached_property
+    @property
     def is_up(self) -> Bools:
-        up = np.zeros(len(self.names), np.bool_)
-        up[self._members] = True
-        return frozen(up, np.bool_)
+        return _marked(self._members, len(self.names))
 
     @cached_property
     def candidates(self) -> Ints:
         """The nodes that are up and within the hop limit, the origin included."""
-        return frozen((self.is_up & (self.hops <= self.settings.hops)).nonzero()[0], np.intp)
+        members = _numbers(self._members)
+        if self.settings.hops == np.inf:
+            return members
+        return frozen(members[self.hops[members] <= self.settings.hops], np.intp)
 
     @cached_property
     def neighbours(self) -> tuple[int, ...]:
@@ -80,6 +81,19 @@ class View:
 
     def runs(self, service: str) -> Bools:
         """Whether each node already runs the service."""
-        running = np.zeros(len(self.names), np.bool_)
-        running[wire.indices(self._services.get(service, b""))] = True
-        return running
+        return _marked(self._services.get(service, b""), len(self.names))
+
+
+# All agents are told the same, so those in one process share these arrays.
+
+
+@lru_cache(maxsize=1)
+def _numbers(nodes: bytes) -> Ints:
+    return frozen(wire.indices(nodes), np.intp)
+
+
+@lru_cache(maxsize=limits.LISTED_SERVICES)
+def _marked(nodes: bytes, length: int) -> Bools:
+    marks = np.zeros(length, np.bool_)
+    marks[wire.indices(nodes)] = True
+    return frozen(marks, np.bool_)

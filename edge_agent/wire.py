@@ -1,7 +1,6 @@
 """Messages to and from MQTT payloads: the JSON array `[protocol, [type, field, …]]`."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -46,13 +45,6 @@ def floats(packed: bytes) -> Floats:
 
 def indices(packed: bytes) -> Ints:
     return np.frombuffer(packed, _INDEX)
-
-
-def holds(ascending: bytes, index: int) -> bool:
-    """Whether packed indices, in ascending order, include this one."""
-    values = indices(ascending).data
-    at = bisect_left(values, index)
-    return at < len(values) and values[at] == index
 
 
 def encode(message: m.Message) -> bytes:

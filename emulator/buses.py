@@ -1,55 +1,64 @@
-"""How a replay's packets get from agent to agent: in memory, or through a broker.
+"""How a replay's messages get from agent to agent: in memory, or through a broker.
 
-A replay moves in hops. The senders `post` their packets and get a label for each; the labels are handed to
-the processes of the receivers, which `carry` until they hold every packet, and then `collect` them. So the
+A replay moves in hops. The senders `post` their letters and get a label for each; the labels are handed to
+the processes of the receivers, which `carry` until they hold every letter, and then `collect` them. So the
 emulated clock knows when nothing is under way, and what a broker drops is missed and sent again.
 """
 
 import asyncio
-import math
 import zlib
 from collections.abc import Collection, Coroutine, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import aiomqtt
 
+from edge_agent import wire
 from edge_agent.broker import Broker, connect, new_event_loop
+from edge_agent.context import Letter
 from edge_agent.errors import BrokerError
-from edge_agent.nagle import acknowledge_now
-from edge_agent.post import Packet
+from edge_agent.post import Packet, Post
+from edge_agent.shortcuts import acknowledge_now, publish_together
 
-Label = tuple[str, bytes | int]
-Route = tuple[int | None, Label]  # the receiver, or None for everyone
+Label = tuple[Any, ...]  # stands for a letter; each bus has its own kind
 
 STALL_S = 20.0
+_BURST = 50  # packets; far fewer than an untuned Mosquitto queues for us
 _NO_KEEPALIVE_S = 65_535  # the loop rests while agents think, and losses are noticed without pings
 
 
+class Posted(NamedTuple):
+    """What a process's agents have just sent."""
+
+    routes: list[tuple[int | None, Label]]  # each letter's receiver, or None for everyone, and its label
+    bytes: int
+
+
 class Bus(Protocol):
-    def post(self, receivers: Sequence[int | None], packets: Sequence[Packet]) -> list[Route]: ...
+    def post(self, letters: Sequence[Letter]) -> Posted: ...
 
     def carry(
         self, expected: Collection[Label], again: Collection[Label] | None, quiet_s: float
     ) -> set[Label]:
         """Send what was posted, or only `again`; wait for the expected; return those that did not come."""
 
-    def collect(self, expected: Sequence[Any]) -> Sequence[Packet]: ...
+    def collect(self, expected: Sequence[Label]) -> Sequence[Letter]: ...
 
     def close(self) -> None: ...
 
 
 class MemoryBus:
-    """A packet is its own label."""
+    """A letter is its own label. Messages are frozen, so they are encoded only to be measured."""
 
-    def post(self, receivers: Sequence[int | None], packets: Sequence[Packet]) -> list[Route]:
-        return list(zip(receivers, packets, strict=True))
+    def post(self, letters: Sequence[Letter]) -> Posted:
+        size = sum(len(wire.encode(message)) for _, _, message in letters)
+        return Posted([(letter[1], letter) for letter in letters], size)
 
     def carry(
         self, expected: Collection[Label], again: Collection[Label] | None, quiet_s: float
     ) -> set[Label]:
         return set()
 
-    def collect(self, expected: Sequence[Packet]) -> Sequence[Packet]:
+    def collect(self, expected: Sequence[Letter]) -> Sequence[Letter]:
         return expected
 
     def close(self) -> None:
@@ -59,7 +68,8 @@ class MemoryBus:
 class MqttBus:
     """The agents of one process share a connection. QoS 0 will do, since the labels show any loss."""
 
-    def __init__(self, broker: Broker, filters: Sequence[str]) -> None:
+    def __init__(self, broker: Broker, filters: Sequence[str], post: Post) -> None:
+        self._post = post
         self._posted: dict[Label, Packet] = {}
         self._missing: set[Label] = set()
         self._arrived: dict[Label, Packet] = {}
@@ -75,10 +85,12 @@ class MqttBus:
             raise
         self._client = ready.result()
 
-    def post(self, receivers: Sequence[int | None], packets: Sequence[Packet]) -> list[Route]:
+    def post(self, letters: Sequence[Letter]) -> Posted:
+        packets = [self._post.pack(*letter) for letter in letters]
         labels = [_label(packet) for packet in packets]
         self._posted = dict(zip(labels, packets, strict=True))
-        return list(zip(receivers, labels, strict=True))
+        routes = [(letter[1], label) for letter, label in zip(letters, labels, strict=True)]
+        return Posted(routes, sum(len(packet.payload) for packet in packets))
 
     def carry(
         self, expected: Collection[Label], again: Collection[Label] | None, quiet_s: float
@@ -90,8 +102,8 @@ class MqttBus:
             self._run(self._exchange(packets, quiet_s))
         return self._missing
 
-    def collect(self, expected: Sequence[Label]) -> Sequence[Packet]:
-        return [self._arrived[label] for label in expected]
+    def collect(self, expected: Sequence[Label]) -> Sequence[Letter]:
+        return [self._post.unpack(self._arrived[label]) for label in expected]
 
     def close(self) -> None:
         tasks = asyncio.all_tasks(self._loop)
@@ -126,10 +138,10 @@ class MqttBus:
         self._waiting = False
         try:
             async with asyncio.timeout(STALL_S) as stall:
-                for count, packet in enumerate(packets, 1):  # one at a time, so that reading keeps pace
-                    await self._client.publish(*packet, timeout=math.inf)
-                    if count % 100 == 0:
-                        stall.reschedule(self._loop.time() + STALL_S)
+                for start in range(0, len(packets), _BURST):
+                    await publish_together(self._client, packets[start : start + _BURST])
+                    await self._catch_up()
+                    stall.reschedule(self._loop.time() + STALL_S)
         except TimeoutError:
             raise BrokerError(f"the broker has taken no message for {STALL_S:g} s") from None
         self._waiting = True
@@ -141,6 +153,12 @@ class MqttBus:
             except TimeoutError:
                 if missing == len(self._missing):
                     return
+
+    async def _catch_up(self) -> None:
+        """Each turn of the loop reads one packet. Reading must keep pace, or the broker drops some."""
+        missing = None
+        while missing != (missing := len(self._missing)):
+            await asyncio.sleep(0)
 
     def _on_message(self, message: aiomqtt.Message) -> None:
         packet = Packet(message.topic.value, message.payload)

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from edge_agent import events
 from edge_agent.errors import BrokerError
 from edge_agent.log import EventLog
-from emulator.buses import STALL_S, Label
+from emulator.buses import STALL_S, Label, Posted
 from emulator.crew import Crew
 from emulator.devices import Devices
 from emulator.faults import Outage, down_in
-from emulator.shard import Posted, Stage
+from emulator.shard import Stage
 from emulator.workloads import Workload
 
 _QUIET_S = 0.25  # with nothing arriving for this long, what is missing is sent again; it doubles
@@ -74,6 +74,8 @@ class Clock:
 
     def _expected(self, posted: list[Posted]) -> list[list[Label]]:
         """For each process, the labels of the packets that are for its agents."""
+        if len(posted) == 1:
+            return [[label for _, label in posted[0].routes]]
         expected: list[list[Label]] = [[] for _ in posted]
         for each in posted:
             for receiver, label in each.routes:

@@ -9,7 +9,7 @@ from edge_agent.iepos import Difference, GlobalState, Objective, Options, Select
 from edge_agent.network import Floats
 from edge_agent.settings import Settings
 from edge_agent.tree import place_in_tree
-from edge_agent.vectors import Changes, Outcomes
+from edge_agent.vectors import Changes, Outcomes, Vector
 
 
 class Selection(NamedTuple):
@@ -24,17 +24,18 @@ def select(plans: Sequence[tuple[Floats, Floats]], settings: Settings) -> Iterat
     objective = Objective(Outcomes.variance, 1 - settings.lambda_, settings.lambda_)
     selectors = [Selector(a, len(agents), _options(*plans[a]), objective) for a in agents]
     children = [place_in_tree(agent, agents, settings.children).children for agent in agents]
-    state = GlobalState(np.zeros(plans[0][1].shape[1]), 0.0)
+    state = GlobalState(Vector.of(np.zeros(plans[0][1].shape[1])), 0.0)
     for _ in range(settings.iterations):
         sent: dict[int, Difference] = {}
         for agent in agents:  # children have lower numbers than their parent, and the root is last
-            sent[agent] = selectors[agent].propose(state, [sent.pop(child) for child in children[agent]])
+            heard = [sent.pop(child) for child in children[agent]]
+            sent[agent] = selectors[agent].propose(state, [each for each in heard if each.movers])
         change = sent[agents[-1]]
-        state = state.plus(change)
+        state = state.plus(change).settled()
         for agent in change.movers:
             selectors[agent].learn(approved=True)
         yield Selection(
-            float(state.vector.var()), state.local_cost / len(agents), [s.selected for s in selectors]
+            state.vector.variance, state.local_cost / len(agents), [s.selected for s in selectors]
         )
         if not change.movers:
             return
@@ -42,4 +43,4 @@ def select(plans: Sequence[tuple[Floats, Floats]], settings: Settings) -> Iterat
 
 def _options(local_costs: Floats, vectors: Floats) -> Options:
     used = np.flatnonzero(vectors.any(axis=0))
-    return Options(Changes(used, vectors[:, used]), local_costs)
+    return Options(Changes.of(used, vectors[:, used], vectors.shape[1]), local_costs)

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +22,8 @@ from edge_agent.sqlite_journal import SqliteJournal
 from edge_agent.strategies import Recipe
 from edge_agent.timing import replay_timing
 from edge_agent.topics import EVERYONE, Topics
-from edge_agent.vectors import Outcomes
-from emulator.buses import Bus, Label, MemoryBus, MqttBus, Route
+from edge_agent.vectors import Outcomes, Vector
+from emulator.buses import Bus, Label, MemoryBus, MqttBus, Posted
 from emulator.plan_files import write_plans
 
 
@@ -49,24 +48,15 @@ class Stage:
         if self.broker is None:
             return MemoryBus()
         topics = Topics(self.cluster)
-        if self.processes == 1:
-            return MqttBus(self.broker, [f"{topics.prefix}#"])
-        inboxes = [topics.inbox(self.network.names[node]) for node in nodes]
-        return MqttBus(self.broker, [f"{topics.prefix}+/{EVERYONE}/+", *inboxes])
-
-
-class Posted(NamedTuple):
-    """What a process's agents have just sent."""
-
-    routes: list[Route]
-    bytes: int
+        inboxes = [f"{topics.prefix}+/{EVERYONE}/+", *(topics.inbox(self.network.names[n]) for n in nodes)]
+        filters = inboxes if self.processes > 1 else [f"{topics.prefix}#"]
+        return MqttBus(self.broker, filters, Post(topics, self.network))
 
 
 class Shard:
     def __init__(self, stage: Stage, process: int, bus: Bus | None = None) -> None:
         self._stage = stage
         self._nodes = [node for node in range(len(stage.network)) if stage.process_of(node) == process]
-        self._post = Post(Topics(stage.cluster), stage.network)
         self._timing = replay_timing(stage.interval_s)
         self._outbox = Outbox()
         self._log = EventLog()
@@ -141,8 +131,7 @@ class Shard:
     def hear(self, expected: Sequence[Label]) -> Posted:
         """A broadcast is decoded once: messages are frozen, so agents can share them."""
         agents, neighbours = self._agents, self._stage.network.neighbours
-        for packet in self._bus.collect(expected):
-            sender, receiver, message = self._post.unpack(packet)
+        for sender, receiver, message in self._bus.collect(expected):
             if receiver is None:
                 for node in neighbours[sender] if isinstance(message, State) else agents:
                     if node != sender and node in agents:
@@ -155,10 +144,8 @@ class Shard:
         self._bus.close()
 
     def _dispatch(self) -> Posted:
-        messages, self._outbox.messages = self._outbox.messages, []
-        packets = [self._post.pack(*message) for message in messages]
-        routes = self._bus.post([receiver for _, receiver, _ in messages], packets)
-        return Posted(routes, sum(len(packet.payload) for packet in packets))
+        letters, self._outbox.messages = self._outbox.messages, []
+        return self._bus.post(letters)
 
     def _boot(self, node: int) -> Agent:
         stage, journal = self._stage, self._journals.get(node) or Journal()
@@ -180,8 +167,8 @@ class Shard:
         assert self._stage.plans_folder
         folder = self._stage.plans_folder / f"round_{round.number}"
         folder.mkdir(parents=True, exist_ok=True)
-        options, length = planner.options, 2 * len(self._stage.network)
-        vectors = Outcomes(np.zeros(length), options.changes).vectors()
+        options, empty = planner.options, Vector.of(np.zeros(2 * len(self._stage.network)))
+        vectors = Outcomes(empty, options.changes).vectors()
         write_plans(
             folder / f"agent_{round.members.searchsorted(planner.node)}.plans", options.local_costs, vectors
         )

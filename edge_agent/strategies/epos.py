@@ -2,42 +2,55 @@
 
 import numpy as np
 
-from edge_agent.costs import NO_HOST, shares
-from edge_agent.network import Ints
+from edge_agent.costs import NO_HOST, local_cost, shares
+from edge_agent.network import Floats, Ints, fits
 from edge_agent.request import Requests
 from edge_agent.strategy import Strategy
 from edge_agent.view import View
 
 
 class Epos(Strategy):
+    _costs: Floats  # of this round's plans
+
     def plan(self, requests: Requests, view: View) -> Ints:
         """The most urgent request goes to the nearest of the drawn hosts, and so on."""
         drawn = view.candidates[
             view.rng.integers(len(view.candidates), size=(view.settings.plans, len(requests)))
         ]
-        nearest_first = np.argsort(view.hops[drawn], axis=1, kind="stable")
-        hosts = _with_overflow_in_clouds(requests, view, np.take_along_axis(drawn, nearest_first, axis=1))
-        return hosts[np.argsort(self.local_cost(requests, view, hosts), kind="stable")]
+        each_plan = np.arange(len(drawn))[:, np.newaxis]
+        nearest_first = view.hops[drawn].argsort(axis=1, kind="stable")
+        hosts = _with_overflow_in_clouds(requests, view, drawn[each_plan, nearest_first])
+        costs = local_cost(requests, view, hosts)
+        cheapest_first = costs.argsort(kind="stable")
+        self._costs = costs[cheapest_first]
+        return hosts[cheapest_first]
+
+    def local_cost(self, requests: Requests, view: View, hosts: Ints) -> Floats:
+        return self._costs
 
 
 def _with_overflow_in_clouds(requests: Requests, view: View, drawn: Ints) -> Ints:
     """Lines 10 to 21, for all plans at once: what its host has no room for goes to a cloud that has."""
     shared = shares(drawn, len(view.names))
-    if view.fits(drawn, np.stack([shared.total(demand) for demand in requests.demand.T], axis=-1)).all():
+    sure = view.fits(drawn, shared.total(requests.demand.T).transpose(1, 2, 0))
+    if sure.all():
         return drawn
 
-    plans = np.arange(len(drawn))
-    tried = np.concatenate([drawn, np.tile(np.array(view.clouds, np.intp), (len(drawn), 1))], axis=1)
-    group = shares(tried, len(view.names)).group
-    added = np.zeros((tried.size, 3))
-    hosts = np.full_like(drawn, NO_HOST)
-    for request, demand in enumerate(requests.demand):
-        open_plans = plans
+    tried, last_resort = drawn, NO_HOST
+    if view.clouds and view.fits(view.clouds[0], requests.demand.sum(axis=0)):
+        last_resort = view.clouds[0]  # the usual case, in which no cloud's load needs counting
+    elif view.clouds:
+        tried = np.concatenate([drawn, np.tile(view.clouds, (len(drawn), 1))], axis=1)
+        shared, sure = shares(tried, len(view.names)), sure & ~view.is_cloud[drawn]
+    held, capacity = view.load[tried.ravel()], view.capacity[tried.ravel()]  # by group
+    hosts = np.where(sure, drawn, last_resort)
+    for request in np.flatnonzero(~sure.all(axis=0)).tolist():
+        open_plans = np.ones(len(drawn), np.bool_)
         for column in (request, *range(len(requests), tried.shape[1])):
-            nodes, groups = tried[open_plans, column], group[open_plans, column]
-            room = view.fits(nodes, added[groups] + demand)
-            added[groups[room]] += demand
-            hosts[open_plans[room], request] = nodes[room]
-            if not len(open_plans := open_plans[~room]):
-                break
+            groups = shared.group[:, column]
+            after = held.take(groups, axis=0) + requests.demand[request]
+            room = fits(after, capacity.take(groups, axis=0)).all(axis=1) & open_plans
+            held[groups[room]] = after[room]
+            np.copyto(hosts[:, request], tried[:, column], where=room)
+            open_plans ^= room
     return hosts

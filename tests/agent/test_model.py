@@ -12,7 +12,7 @@ from edge_agent.request import Request, Requests
 from edge_agent.settings import Settings, Weights
 from edge_agent.strategies.epos import Epos
 from edge_agent.tree import place_in_tree
-from edge_agent.vectors import Outcomes
+from edge_agent.vectors import Outcomes, Vector
 from edge_agent.view import View
 
 # 0 - 1 - 2 - cloud 3, and a slow short cut from 0 to 2.
@@ -29,8 +29,9 @@ REQUESTS = Requests(
 )
 
 
-def view(**settings):
-    return View(NETWORK, Settings(**settings), 0, 0, np.arange(4), LOAD, {"old": wire.pack_indices([1])})
+def view(network=NETWORK, up=range(4), **settings):
+    services = {"old": wire.pack_indices([1])}
+    return View(network, Settings(**settings), 0, 0, wire.pack_indices(up), LOAD, services)
 
 
 def test_hops_count_links_and_delay_takes_the_fastest_way():
@@ -62,7 +63,7 @@ def test_each_term_of_the_local_cost(term, costs):
 
 def test_a_plans_vector_is_the_utilization_that_it_adds():
     standing = NETWORK.utilization(LOAD)
-    outcomes = Outcomes(standing, plan_vectors(REQUESTS, view(), np.array([[1, 1], [-1, 0]])))
+    outcomes = Outcomes(Vector.of(standing), plan_vectors(REQUESTS, view(), np.array([[1, 1], [-1, 0]])))
     added = np.array([[0, 0.375, 0, 0, 0, 0.25, 0, 0], [0.125, 0, 0, 0, 0, 0, 0, 0]])
     assert outcomes.vectors() == pytest.approx(standing + added)
     assert outcomes.variance() == pytest.approx((standing + added).var(axis=1))
@@ -75,22 +76,28 @@ def test_a_plans_vector_is_the_utilization_that_it_adds():
 @given(
     st.lists(st.tuples(*[st.sampled_from([0, 0.125, 0.5, 1])] * 3), min_size=1, max_size=12),
     st.integers(0, 2),
+    st.sampled_from([(3,), (1, 3), (2, 3)]),
+    st.sampled_from([(0, 1, 2, 3), (0, 1, 2), (0, 1)]),
 )
-def test_algorithm_1_line_by_line(demands, hops):
+def test_algorithm_1_line_by_line(demands, hops, clouds, up):
+    network = Network("abcd", NETWORK.capacity, np.isin(range(4), clouds), NETWORK.wan_ms, NETWORK.links)
     requests = Requests(Request(str(i), *demand, 1, 10) for i, demand in enumerate(demands))
-    near = [node for node in range(4) if NETWORK.reach(0).hops[node] <= hops]
+    near = [node for node in up if network.reach(0).hops[node] <= hops]
     expected = []
     for draw in view().rng.integers(len(near), size=(20, len(demands))):
         load, plan = LOAD.copy(), []
-        candidates = sorted((near[i] for i in draw), key=NETWORK.reach(0).hops.item)
+        candidates = sorted((near[i] for i in draw), key=network.reach(0).hops.item)
         for demand, candidate in zip(demands, candidates, strict=True):
-            with_room = [n for n in (candidate, 3) if (load[n] + demand <= 0.95 * NETWORK.capacity[n]).all()]
+            tried = [node for node in (candidate, *clouds) if node in up]
+            with_room = [n for n in tried if (load[n] + demand <= 0.95 * network.capacity[n]).all()]
             plan.append(with_room[0] if with_room else -1)
             load[with_room[:1]] += demand
         expected.append(plan)
-    plans = Epos().plan(requests, view(hops=hops))
+    strategy, seen = Epos(), view(network, up, hops=hops)
+    plans = strategy.plan(requests, seen)
     assert sorted(plans.tolist()) == sorted(expected)
-    assert (np.diff(local_cost(requests, view(), plans)) >= 0).all()
+    assert strategy.local_cost(requests, seen, plans).tolist() == sorted(local_cost(requests, seen, plans))
+    assert (np.diff(local_cost(requests, seen, plans)) >= 0).all()
 
 
 def test_the_last_member_is_the_root_of_a_complete_tree():

@@ -7,7 +7,7 @@ import random
 import numpy as np
 
 from analysis.folder import summarize_logs
-from emulator.buses import MemoryBus
+from emulator.buses import MemoryBus, Posted
 from emulator.replay import Replay
 from emulator.scenario import Scenario
 
@@ -15,15 +15,15 @@ COLUMNS = ("id", "arrival_s", "origin", "cpu", "memory", "storage", "duration_s"
 
 
 class UnrulyBus(MemoryBus):
-    """Shuffles packets, holds them back behind later ones, and repeats them, even rounds later."""
+    """Shuffles messages, holds them back behind later ones, and repeats them, even rounds later."""
 
     def __init__(self, seed, late_repeats=True):
         self.random = random.Random(seed)
         self.held, self.past = [], []
         self.late_repeats = late_repeats
 
-    def post(self, receivers, packets):
-        routes = super().post(receivers, packets)
+    def post(self, letters):
+        routes, size = super().post(letters)
         self.held += routes + self.random.sample(routes, len(routes) // 4)
         if self.late_repeats and routes:
             self.past += self.random.sample(routes, 1 + len(routes) // 10)
@@ -31,7 +31,7 @@ class UnrulyBus(MemoryBus):
         self.random.shuffle(self.held)
         due = (len(self.held) + 1) // 2
         sent, self.held = self.held[:due], self.held[due:]
-        return sent
+        return Posted(sent, size)
 
 
 def replay_log(bus=None, **settings):
