@@ -37,4 +37,5 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.test $(VENV)/.check $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[$*]'
+	@rm -f $(BIN)/echo  # ECLYPSE installs a broken script of this name, which would hide the system's
 	@touch $@ $(VENV)/.run

@@ -39,7 +39,7 @@ def tuned_cases() -> Cases:
 
 
 def held_out_cases() -> Cases:
-    """Larger networks, real ones, and a later hour of the raw trace."""
+    """Larger networks, real ones, and other hours of the raw trace."""
     shapes = list(zip(GRAPHS, ("uniform", "beta", "beta"), ("3", "1", "inf"), strict=True))
     cases = {
         f"{graph}400 {origins} hops={hops}": paper_case(graph, 400, origins) | {"hops": hops}
@@ -50,10 +50,12 @@ def held_out_cases() -> Cases:
     for zoo, hops in product(("Geant2012", "Cogentco"), ("3", "inf")):
         network = {"topology": Path(_DATA, f"topologies/{zoo}.graphml"), "origins": "uniform", "hops": hops}
         cases[f"{zoo} uniform hops={hops}"] = paper_case("ba", 200, "uniform") | network
-    hour = {"workload": sorted(Path(_DATA, "google2011").glob("part-*")), "start": 10_800, "rounds": 12}
-    for graph, origins, hops in shapes:
-        settings = paper_case(graph, 200, origins) | hour | {"origins": origins, "hops": hops}
-        cases[f"hour 4, {graph}200 {origins} hops={hops}"] = settings
+    trace = {"workload": sorted(Path(_DATA, "google2011").glob("part-*")), "rounds": 12}
+    for hour, (graph, origins, hops) in product((2, 4), shapes):
+        window = {"start": (hour - 1) * 3600, "origins": origins, "hops": hops}
+        cases[f"hour {hour}, {graph}200 {origins} hops={hops}"] = (
+            paper_case(graph, 200, origins) | trace | window
+        )
     return cases
 
 

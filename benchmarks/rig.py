@@ -1,5 +1,6 @@
 """What the replay benchmarks share: their input, and measuring a whole command."""
 
+import json
 import os
 import platform
 import subprocess
@@ -57,6 +58,11 @@ def run_command(folder: Path, **settings: Any) -> Cost:
     """A whole `epos-fog run`, with its figures and report."""
     flags = [part for name, value in settings.items() for part in (f"--{name}", str(value))]
     return measure([*PROGRAM, "run", *flags, "--out", str(folder / "run"), "--force"])
+
+
+def figures_in(folder: Path, strategy: str = "epos") -> dict[str, Any]:
+    """Those of the last `run_command`, by round and in total."""
+    return json.loads((folder / "run/summary.json").read_bytes())["strategies"][strategy]
 
 
 def measure(command: list[str]) -> Cost:

@@ -1,18 +1,17 @@
 """Time and peak memory of the largest runs, each a whole command: python -m benchmarks.scale [SIZE …]"""
 
-import json
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from benchmarks.rig import Cost, inputs, introduce, run_command, scaled_inputs
+from benchmarks.rig import Cost, figures_in, inputs, introduce, run_command, scaled_inputs
 
 
 def show(what: str, folder: Path, baseline: Cost | None, **settings: Any) -> Cost:
     cost = run_command(folder, strategy="epos", **settings)
     baseline = baseline or cost
-    first = json.loads((folder / "run/summary.json").read_bytes())["strategies"]["epos"]["rounds"][0]
+    first = figures_in(folder)["rounds"][0]
     print(
         f"{what}: {cost.seconds:.1f} s ({cost.seconds / baseline.seconds:.1f}×), "
         f"{cost.peak_mb:,.0f} MB ({cost.peak_mb / baseline.peak_mb:.1f}×)\n    round 0:",

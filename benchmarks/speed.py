@@ -12,9 +12,10 @@ from statistics import median
 from typing import Any
 
 import aiomqtt
+import numpy as np
 
 from analysis.folder import summarize_logs
-from benchmarks.rig import PROGRAM, inputs, introduce, measure, row, run_command, scaled_inputs
+from benchmarks.rig import PROGRAM, figures_in, inputs, introduce, measure, row, run_command, scaled_inputs
 from edge_agent import wire
 from edge_agent.broker import Broker, new_event_loop
 from edge_agent.context import Letter
@@ -131,16 +132,18 @@ def published(_folder: Path, _repeats: int) -> None:
 
 
 def tenfold(folder: Path, repeats: int) -> None:
+    """A whole command also loads its libraries and draws a report, which flatters the ratio: so both."""
+
+    def costs(size: dict[str, Any]) -> tuple[float, ...]:
+        whole = run_command(folder, **size, strategy="epos", broker="none")
+        figures = figures_in(folder)
+        return whole.seconds, figures["total"]["seconds"], figures["rounds"][0]["seconds"], whole.peak_mb
+
     sizes = scaled_inputs(folder, 2000, 10), scaled_inputs(folder, 200, 1)
-    runs = [
-        [run_command(folder, **size, strategy="epos", broker="none") for size in sizes]
-        for _ in range(repeats)
-    ]
-    large, small = (
-        [median(values) for values in zip(*costs, strict=True)] for costs in zip(*runs, strict=True)
-    )
-    row("2,000 nodes, tenfold load / 200 nodes: time", large[0], small[0], "s", 20)
-    row("2,000 nodes, tenfold load / 200 nodes: peak memory", large[1], small[1], "MB", 10)
+    large, small = np.median([[costs(size) for size in sizes] for _ in range(repeats)], axis=0)
+    rows = ("the whole command", "s", 20), ("its rounds", "s", 20), ("round 0", "s", 20), ("memory", "MB", 10)
+    for (what, unit, target), ours, baseline in zip(rows, large, small, strict=True):
+        row(f"2,000 nodes, tenfold / 200 nodes: {what}", ours, baseline, unit, target)
 
 
 def help_text(_folder: Path, repeats: int) -> None:

@@ -47,7 +47,6 @@ class Drafts:
     def revise(self, selected: int, utilization: Floats, iteration: int) -> Options | None:
         """New options, of which the selected plan is the first."""
         current = self._hosts[selected]
-        utilization.flags.writeable = False
         plans = self._call(self._strategy.revise, self._requests, self._view, current, utilization, iteration)
         if plans is None or (isinstance(plans, Sequence | np.ndarray) and not len(plans)):
             return None

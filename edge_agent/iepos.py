@@ -45,7 +45,8 @@ class Difference(NamedTuple):
 SAME = Difference([], np.zeros(0, np.intp), np.zeros(0), 0.0)
 
 
-class GlobalState(NamedTuple):
+@dataclass(slots=True, eq=False)
+class GlobalState:
     vector: Vector
     local_cost: float  # summed over the agents
 

@@ -129,10 +129,11 @@ class Proposal(Up, frozen=True):
 
 
 class Verdict(Down, frozen=True):
-    """The new global state, and the agents whose change it includes."""
+    """How the global state has changed: the root's own proposal, whose movers are the approved agents."""
 
     movers: bytes
-    vector: bytes
+    index: bytes
+    values: bytes
     local_cost: float
     final: bool
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from edge_agent import events, wire
 from edge_agent.context import Context
-from edge_agent.iepos import NO_OPTIONS, SAME, Difference, GlobalState, Objective, Selector
+from edge_agent.iepos import NO_OPTIONS, Difference, GlobalState, Objective, Selector
 from edge_agent.ledger import Ledger
 from edge_agent.messages import Begin, Down, Drafted, End, Proposal, Scale, Standing, Survey, Up, Verdict
 from edge_agent.neighbourhood import Neighbourhood
@@ -107,7 +107,7 @@ class Round:
 
     def _open(self, down: Down) -> None:
         if isinstance(down, Verdict):
-            movers, self._state = _agreed(down.movers, down.vector, down.local_cost)
+            movers, self._state = _agreed(self._state, down)
             self._selector.learn(approved=self._context.node in movers)
             if down.final:
                 self.end()
@@ -116,7 +116,7 @@ class Round:
         elif isinstance(down, Scale) and self.planner:
             self._objective = Objective(self.planner.global_cost, down.global_weight, down.local_weight)
             self._selector = self.planner.start_selection(len(self.members), self._objective)
-            _, self._state = _agreed(b"", down.vector, 0.0)
+            self._state = _standing_state(down.vector)
 
     def _send_up(self, parent: int, kind: type[Up], *fields: Any) -> None:
         self._answer = kind(self.number, self.down.step, self.root, *fields)
@@ -160,11 +160,8 @@ class Round:
         change = self._selector.propose(self._state, [_difference(each) for each in proposals if each.movers])
         if self._parent is None:
             self._judge(change)
-        elif change is SAME:
-            self._send_up(self._parent, Proposal, b"", b"", b"", 0.0)
         else:
-            packed = wire.pack_indices(change.movers), wire.pack_indices(change.positions)
-            self._send_up(self._parent, Proposal, *packed, wire.pack_floats(change.values), change.local_cost)
+            self._send_up(self._parent, Proposal, *_packed(change))
 
     def _judge(self, change: Difference) -> None:
         """The root accepts itself, and its sums become the global state."""
@@ -182,20 +179,34 @@ class Round:
         final = not change.movers or self.iterations + 1 >= context.settings.iterations or out_of_time
         if final:
             self._log_end("agreed", self.iterations + 1)
-        movers = wire.pack_indices(change.movers)
-        self._send_down(Verdict, movers, wire.pack_floats(state.vector.values), state.local_cost, final)
+        self._send_down(Verdict, *_packed(change), final)
 
     def _log_end(self, outcome: str, iterations: int) -> None:
         seconds = self._context.now - self.began_s
         self._context.log(events.RoundEnded(outcome, len(self.members), iterations, seconds))
 
 
+def _packed(change: Difference) -> tuple[bytes, bytes, bytes, float]:
+    if not change.movers:
+        return b"", b"", b"", 0.0
+    movers, positions = wire.pack_indices(change.movers), wire.pack_indices(change.positions)
+    return movers, positions, wire.pack_floats(change.values), change.local_cost
+
+
+def _difference(packed: Proposal | Verdict) -> Difference:
+    movers, positions = wire.indices(packed.movers).tolist(), wire.indices(packed.index).astype(np.intp)
+    return Difference(movers, positions, wire.floats(packed.values), packed.local_cost)
+
+
+# All agents work out the same global state. Of those in one process, only the first has to.
+
+
 @lru_cache(maxsize=1)
-def _agreed(movers: bytes, vector: bytes, local_cost: float) -> tuple[frozenset[int], GlobalState]:
-    """Where many agents share a process, only the first to hear a verdict makes these passes over it."""
-    return frozenset(wire.indices(movers).tolist()), GlobalState(Vector.of(wire.floats(vector)), local_cost)
+def _standing_state(vector: bytes) -> GlobalState:
+    return GlobalState(Vector.of(wire.floats(vector)), 0.0)
 
 
-def _difference(proposal: Proposal) -> Difference:
-    movers, positions = wire.indices(proposal.movers).tolist(), wire.indices(proposal.index).astype(np.intp)
-    return Difference(movers, positions, wire.floats(proposal.values), proposal.local_cost)
+@lru_cache(maxsize=1)
+def _agreed(state: GlobalState, verdict: Verdict) -> tuple[frozenset[int], GlobalState]:
+    change = _difference(verdict)
+    return frozenset(change.movers), state.plus(change).settled()

@@ -23,6 +23,7 @@ class Vector(NamedTuple):
         values, length = self.values.copy(), len(self.values)
         before = values[positions]
         values[positions] = after = before + added
+        values.flags.writeable = False  # agents share it, and strategies see it
         shift = float(np.add.reduce(added)) / length
         squares = float(added.dot(before + after)) / length
         return Vector(values, self.mean + shift, self.variance + squares - shift * (2 * self.mean + shift))

@@ -121,10 +121,7 @@ def _check_stakes(message: m.Drafted, nodes: int) -> None:
 
 def _check_sums(message: m.Proposal | m.Verdict, nodes: int) -> None:
     _check_indices(message.movers, nodes)
-    if isinstance(message, m.Proposal):
-        _check_floats(message.values, _check_indices(message.index, 2 * nodes))
-    else:
-        _check_floats(message.vector, 2 * nodes)
+    _check_floats(message.values, _check_indices(message.index, 2 * nodes))
     if not math.fabs(message.local_cost) < _LARGEST:
         raise ValueError("a value is not finite")
 

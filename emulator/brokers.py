@@ -4,7 +4,6 @@ import os
 import shutil
 import socket
 import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +11,7 @@ from typing import NamedTuple
 
 from edge_agent.broker import Broker
 from edge_agent.errors import BrokerError, InputError
+from emulator import pipes
 
 _HOST = "127.0.0.1"
 _START_S = 60.0
@@ -55,16 +55,8 @@ def _find_mosquitto() -> str | None:
 def _private(mosquitto: str | None) -> Iterator[Broker]:
     for _ in range(_PORTS_TRIED):
         port = _free_port()
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "emulator.broker_process",
-            str(port),
-            *filter(None, [mosquitto]),
-        ]
-        # In a process group of its own it misses Ctrl-C; it ends when its input closes, however we end.
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, process_group=0) as p:
+        arguments = str(port), *filter(None, [mosquitto])
+        with pipes.start("emulator.broker_process", *arguments, stderr=subprocess.PIPE) as p:
             if _listens(p, port):
                 yield Broker(_HOST, port)
                 return

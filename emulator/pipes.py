@@ -11,10 +11,12 @@ from contextlib import suppress
 from typing import IO, Any, NoReturn
 
 
-def start(module: str, environment: dict[str, str] | None = None) -> subprocess.Popen[bytes]:
+def start(
+    module: str, *arguments: str, environment: dict[str, str] | None = None, stderr: int | None = None
+) -> subprocess.Popen[bytes]:
     """No file in the working folder can hide a package from it, and in its own group it misses Ctrl-C."""
-    command, pipe = [sys.executable, "-P", "-m", module], subprocess.PIPE
-    return subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, process_group=0)
+    command, pipe = [sys.executable, "-P", "-m", module, *arguments], subprocess.PIPE
+    return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=stderr, env=environment, process_group=0)
 
 
 def send(pipe: IO[bytes], value: Any) -> None:

@@ -41,7 +41,9 @@ class Worker:
 
     def run(self, job: bytes) -> Reply:
         environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
-        process = self._process = self._process or pipes.start("emulator.sweeps.worker", environment)
+        process = self._process = self._process or pipes.start(
+            "emulator.sweeps.worker", environment=environment
+        )
         assert process.stdin and process.stdout
         with suppress(OSError, EOFError, pickle.UnpicklingError):
             if not self._killed:

@@ -1,10 +1,8 @@
 import io
 import json
-import shutil
 from xml.etree import ElementTree
 
 import pytest
-from playwright.sync_api import sync_playwright
 from rich.console import Console
 
 from analysis.comparison import sentence, table
@@ -12,7 +10,8 @@ from analysis.folder import summarize_logs
 from analysis.report import write_report
 from analysis.style import looks_of
 from tests.analysis.logs import Script, two_rounds
-from tests.support import epos_fog, need
+from tests.browser import opened
+from tests.support import epos_fog
 
 CHARTS = [
     *("utilization", "variance", "cloud-share", "deadline-misses", "response-time", "misses-by-service"),
@@ -40,16 +39,7 @@ def odd_report(tmp_path_factory):
 
 
 def test_a_browser_draws_the_page_offline_and_shows_names_as_text(odd_report):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    need(chromium, "Chromium")
-    url, complaints, requests = (odd_report / "report.html").as_uri(), [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
-        for kind in ("console", "pageerror", "dialog"):
-            page.on(kind, lambda complaint: complaints.append(complaint))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(url)
-
+    with opened(odd_report / "report.html") as page:
         assert [figure.get_attribute("id") for figure in page.locator("figure").all()] == CHARTS
         for chart in CHARTS:
             box = page.locator(f"#{chart} svg").bounding_box()
@@ -64,8 +54,6 @@ def test_a_browser_draws_the_page_offline_and_shows_names_as_text(odd_report):
         ids = page.evaluate("[...document.querySelectorAll('[id]')].map(element => element.id)")
         assert len(ids) == len(set(ids))
         assert "seed 7" in page.inner_text("main")
-    assert complaints == []
-    assert [request for request in requests if not request.startswith("data:")] == [url]
 
 
 def test_each_plot_is_also_a_pdf_and_an_svg(odd_report):

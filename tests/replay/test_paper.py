@@ -30,11 +30,11 @@ def test_the_papers_run_on_an_untuned_mosquitto(data, paper, tmp_path):
     inputs = "--topology", paper["topology"], "--workload", paper["workload"]
     with Mosquitto(tmp_path, "allow_anonymous true") as broker:
         flags = "--strategy", "epos,first-fit,cloud", "--broker", broker.url, "--out", tmp_path / "run"
-        assert epos_fog("run", *inputs, "--rounds", 3, *flags).returncode == 0
+        assert epos_fog("run", *inputs, *flags).returncode == 0
     audit(data, tmp_path / "run")
     figures = json.loads((tmp_path / "run/summary.json").read_text())["strategies"]
     epos, first_fit = figures["epos"]["rounds"][0], figures["first-fit"]["rounds"][0]
-    assert [each["requests"] for each in figures["epos"]["rounds"]] == [6670, 2315, 340]
+    assert [each["requests"] for each in figures["epos"]["rounds"]] == [6670, 2315, 340, 9187, 1140]
     assert 0.004 < epos["variance"] < 0.006
     assert 0.11 < first_fit["variance"] < 0.17
     assert 0.59 < epos["deadline_miss"] < 0.64

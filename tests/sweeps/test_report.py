@@ -1,10 +1,8 @@
 import itertools
 import math
-import shutil
 
 import polars as pl
 import pytest
-from playwright.sync_api import sync_playwright
 
 from analysis.style import drawing, looks_of
 from analysis.sweeps import overview
@@ -13,7 +11,7 @@ from analysis.sweeps.plots import Quantity, draw
 from analysis.sweeps.report import write_report
 from analysis.sweeps.results import COLUMNS, RANKS, Cell, Figures, Results
 from analysis.sweeps.statistics import against_baseline, means
-from tests.support import need
+from tests.browser import opened
 
 ODD_NAMES = ["<script>alert(1)</script>", "$x^2$"]
 
@@ -85,26 +83,17 @@ def test_the_study_is_laid_out_by_nodes_hops_family_and_origins():
 
 
 def test_a_browser_draws_the_papers_figures_offline_and_shows_names_as_text(tmp_path):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    need(chromium, "Chromium")
     results = results_of(
         {"topology": ODD_NAMES, "lambda": [0.0, 1.0], "strategy": [*ODD_NAMES, "epos", "first-fit"]}
     )
     write_report(results, tmp_path / "report.html")
-    url, complaints, requests = (tmp_path / "report.html").as_uri(), [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
-        for kind in ("console", "pageerror", "dialog"):
-            page.on(kind, lambda complaint: complaints.append(complaint))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(url)
+    with opened(tmp_path / "report.html") as page:
         against = [f"{figure}-against-first-fit" for figure in ("variance", "lateness", "delay-gap")]
         for chart in (*against, "utilization", "variance-error-by-lambda"):
             marks = page.locator(f'#{chart} svg [style*="{looks_of(["epos"])["epos"].colour}" i]')
             assert marks.count() > 2  # more than the legend's
             assert set(ODD_NAMES) <= set(page.locator(f"#{chart} text").all_text_contents())
         assert set(ODD_NAMES) <= set(page.locator("th").all_text_contents())
-    assert (complaints, requests) == ([], [url])
 
 
 def test_a_grid_of_one_cell_has_plots_as_files(tmp_path):
