@@ -6,14 +6,19 @@ import platform
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
 import psutil
 
+from edge_agent import wire
+from edge_agent.context import Letter
 from edge_agent.network import Network
+from emulator.buses import MemoryBus, Posted
 from emulator.networks import load_network, write_graphml
+from emulator.replay import Replay
 from emulator.scenario import Scenario
 from emulator.workloads import load_workload
 
@@ -52,6 +57,22 @@ def scaled_inputs(folder: Path, nodes: int, times: int) -> dict[str, Any]:
     table = load_workload(scenario, usual.names).table.drop("round", "origin")
     pl.concat(table.with_columns(pl.col("id") + f"-{copy}") for copy in range(times)).write_csv(workload)
     return {"topology": str(topology), "workload": str(workload)}
+
+
+class _MeasuringBus(MemoryBus):
+    def __init__(self) -> None:
+        self.sent: list[tuple[str, int]] = []
+
+    def post(self, letters: Sequence[Letter]) -> Posted:
+        self.sent += [(type(message).__name__, len(wire.encode(message))) for _, _, message in letters]
+        return super().post(letters)
+
+
+def messages_of(**settings: Any) -> pl.DataFrame:
+    """The type and size of every message in a replay of `epos`."""
+    replay, bus = Replay.prepare(Scenario(**settings, strategy="epos")), _MeasuringBus()
+    list(replay.log(replay.recipes[0], bus=bus))
+    return pl.DataFrame(bus.sent, schema=["type", "bytes"], orient="row")
 
 
 def run_command(folder: Path, **settings: Any) -> Cost:

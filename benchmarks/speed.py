@@ -6,7 +6,7 @@ import socket
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -14,13 +14,19 @@ from typing import Any
 import aiomqtt
 import numpy as np
 
-from analysis.folder import summarize_logs
-from benchmarks.rig import PROGRAM, figures_in, inputs, introduce, measure, row, run_command, scaled_inputs
-from edge_agent import wire
+from benchmarks.rig import (
+    PROGRAM,
+    figures_in,
+    inputs,
+    introduce,
+    measure,
+    messages_of,
+    row,
+    run_command,
+    scaled_inputs,
+)
 from edge_agent.broker import Broker, new_event_loop
-from edge_agent.context import Letter
 from emulator.brokers import broker_for
-from emulator.buses import MemoryBus, Posted
 from emulator.replay import Replay
 from emulator.scenario import Scenario
 
@@ -75,15 +81,6 @@ def first_round(folder: Path, repeats: int) -> None:
     row("Round 0 of adaptive / epos", adaptive, epos, "s", 4)
 
 
-class _Measuring(MemoryBus):
-    def __init__(self) -> None:
-        self.sizes: list[int] = []
-
-    def post(self, letters: Sequence[Letter]) -> Posted:
-        self.sizes += [len(wire.encode(message)) for _, _, message in letters]
-        return super().post(letters)
-
-
 async def _bare_aiomqtt_s(broker: Broker, sizes: list[int]) -> float:
     """The same messages published and received, with our QoS, loop and socket options."""
     nodelay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
@@ -102,33 +99,25 @@ async def _bare_aiomqtt_s(broker: Broker, sizes: list[int]) -> float:
 
 
 def mosquitto(folder: Path, repeats: int) -> None:
-    replay, bus = Replay.prepare(Scenario(**inputs(), strategy="epos")), _Measuring()
-    list(replay.log(replay.recipes[0], bus=bus))
+    sizes = messages_of(**inputs())["bytes"].to_list()
     with broker_for("auto") as (broker, description), asyncio.Runner(loop_factory=new_event_loop) as runner:
         assert broker
         over_mqtt, in_memory, bare = medians(
             repeats,
             lambda: replay_s(folder, broker, strategy="epos"),
             lambda: replay_s(folder, strategy="epos"),
-            lambda: runner.run(_bare_aiomqtt_s(broker, bus.sizes)),
+            lambda: runner.run(_bare_aiomqtt_s(broker, sizes)),
         )
     name = "Mosquitto" if "Mosquitto" in description else "amqtt (no Mosquitto here)"
     row(f"Five rounds on {name} / none + bare aiomqtt", over_mqtt, in_memory + bare, "s", 1.25)
-    print(f"    none {in_memory:.2f} s; bare {bare:.2f} s for {len(bus.sizes):,} messages", flush=True)
+    print(f"    none {in_memory:.2f} s; bare {bare:.2f} s for {len(sizes):,} messages", flush=True)
 
 
 def published(_folder: Path, _repeats: int) -> None:
     nodes = 1000
-    replay = Replay.prepare(Scenario(**inputs(nodes), strategy="epos", rounds=1))
-    totals = summarize_logs({"epos": b"".join(replay.log(replay.recipes[0]))}).totals
+    ours = messages_of(**inputs(nodes), rounds=1)["bytes"].sum()
     dense = 2 * 40 * nodes * 2 * nodes * 8
-    row(
-        "Bytes in round 0 at 1,000 nodes / a dense exchange",
-        totals["bytes"][0] / 1e6,
-        dense / 1e6,
-        "MB",
-        0.05,
-    )
+    row("Bytes in round 0 at 1,000 nodes / a dense exchange", ours / 1e6, dense / 1e6, "MB", 0.05)
 
 
 def tenfold(folder: Path, repeats: int) -> None:

@@ -49,12 +49,11 @@ class Changes(NamedTuple):
         return cls(positions, values, length, means, np.vecdot(values, values) / length - means * means)
 
     def instead_of(self, row: int) -> "Changes":
-        """var(a − b) = var a + var b − 2 cov(a, b)."""
-        mean = self.means.item(row)
-        variances = self.variances - 2 / self.length * self.products(self.dense(row)) + 2 * mean * self.means
-        return Changes(
-            self.positions, self.values, self.length, self.means - mean, variances - variances[row], row
-        )
+        """var(a − b) = var a − 2 cov(a, b) + var b, where the last term is what makes b's own zero."""
+        covariances = self.products(self.dense(row)) / self.length - self.means * self.means[row]
+        variances = self.variances - 2 * covariances
+        net = self.means - self.means[row], variances - variances[row]
+        return Changes(self.positions, self.values, self.length, *net, replaced=row)
 
     def products(self, vector: Floats) -> Floats:
         """Each change's dot product with the vector."""
@@ -92,12 +91,14 @@ class Outcomes:
     def variance(self) -> Floats:
         """The population variance, from the entries that change: var(a + b) = var a + var b + 2 cov."""
         base, changes = self._base, self._changes
-        covariances = changes.products(base.values) * (2 / changes.length) - changes.means * (2 * base.mean)
-        return covariances + changes.variances + base.variance
+        crossed = changes.products(base.values) * (2 / changes.length) - changes.means * (2 * base.mean)
+        return crossed + changes.variances + base.variance
 
     def sum(self, term: Callable[[Floats, Any], Floats]) -> Floats:
         """The sum of `term(values, positions)` over a vector; `positions` indexes any array of its length."""
         base, index = self._without_replaced(), self._changes.positions
+        if index.ndim == 1:
+            index = index[np.newaxis].repeat(len(self), axis=0)  # so that `term` gets two of one shape
         before = term(base, slice(None))
         after = term(base.take(index) + self._changes.values, index)
         total: Floats = np.add.reduce(before) + np.add.reduce(after - before.take(index), axis=1)

@@ -63,3 +63,13 @@ def test_sparse_vectors_are_summed_and_aligned(rng, sizes):
     assert [dense(common, row).tolist() for row in rows] == expected.tolist()
     together = rows.sum(axis=0)
     assert together @ together == pytest.approx(values @ values)  # so no position is in two columns
+
+
+def test_a_term_gets_values_and_positions_of_one_shape():
+    def without_position_1(values, positions):
+        counted = values.copy()
+        counted[np.arange(LENGTH)[positions] == 1] = 0
+        return counted
+
+    changes = Changes.of(np.array([1, 2]), np.array([[5.0, 1], [7, 2]]), LENGTH)
+    assert Outcomes(Vector.of(np.ones(LENGTH)), changes).sum(without_position_1).tolist() == [12, 13]
