@@ -21,7 +21,7 @@ check: $(VENV)/.test $(VENV)/.check
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(ROWS)
 
 clean:
 	rm -rf $(VENV) dist .*_cache

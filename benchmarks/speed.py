@@ -156,10 +156,12 @@ ROWS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"some of {', '.join(ROWS)}; default: all")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=3, help="measurements for each median; default: 3")
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - set(ROWS):
         parser.error(f"no row is called {unknown.pop()}")
+    if arguments.repeats < 1:
+        parser.error("--repeats: must be at least 1")
     introduce()
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.rows or ROWS:

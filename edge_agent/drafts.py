@@ -12,7 +12,7 @@ from edge_agent.loading import USER_ERRORS, describe
 from edge_agent.network import Floats, Ints
 from edge_agent.request import Request, Requests
 from edge_agent.strategy import Plan, Strategy
-from edge_agent.vectors import Outcomes
+from edge_agent.vectors import Outcomes, shown
 from edge_agent.view import View
 
 Choice = int | tuple[int, ...]  # a host or NO_HOST; or hosts to try in order
@@ -46,11 +46,14 @@ class Drafts:
 
     def revise(self, selected: int, utilization: Floats, iteration: int) -> Options | None:
         """New options, of which the selected plan is the first."""
-        current = self._hosts[selected]
+        current, utilization = self._hosts[selected], shown(utilization)
         plans = self._call(self._strategy.revise, self._requests, self._view, current, utilization, iteration)
         if plans is None or (isinstance(plans, Sequence | np.ndarray) and not len(plans)):
             return None
-        hosts, choices = self._checked(plans)
+        try:
+            hosts, choices = self._checked(plans)
+        except StrategyError as error:
+            raise StrategyError(f"{error}, in revise at iteration {iteration}") from None
         kept = {0: self._choices[selected]} if selected in self._choices else {}
         self._hosts = np.concatenate([current[np.newaxis], hosts])
         self._choices = kept | {row + 1: plan for row, plan in choices.items()}
@@ -130,9 +133,14 @@ class Drafts:
         try:
             numbers = np.asarray(costs, np.float64)
         except (TypeError, ValueError, OverflowError):
-            numbers = np.zeros(0)
-        if numbers.shape != (count,) or not np.abs(numbers).max() < _LARGEST_COST:
-            raise self._error(f"must return {count} finite numbers from {method}")
+            numbers = np.zeros(())
+        if numbers.shape != (count,):
+            given = f"the shape {numbers.shape}" if numbers.ndim else f"a {type(costs).__name__}"
+            raise self._error(f"must return a sequence of {count} from {method}, and gave {given}")
+        if not (largest := np.abs(numbers).max()) < _LARGEST_COST:
+            raise self._error(
+                f"must return costs under {_LARGEST_COST:g} from {method}, and gave {largest:g}"
+            )
         return numbers
 
     def _error(self, what: str, request: Request | None = None) -> StrategyError:

@@ -1,11 +1,13 @@
 """Sparse changes to a long vector, and what they would make of it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from edge_agent.network import Floats, Ints
+from edge_agent.network import Floats, Ints, frozen
 
 
 class Vector(NamedTuple):
@@ -23,7 +25,7 @@ class Vector(NamedTuple):
         values, length = self.values.copy(), len(self.values)
         before = values[positions]
         values[positions] = after = before + added
-        values.flags.writeable = False  # agents share it, and strategies see it
+        values.flags.writeable = False  # agents share it
         shift = float(np.add.reduce(added)) / length
         squares = float(added.dot(before + after)) / length
         return Vector(values, self.mean + shift, self.variance + squares - shift * (2 * self.mean + shift))
@@ -94,23 +96,41 @@ class Outcomes:
         crossed = changes.products(base.values) * (2 / changes.length) - changes.means * (2 * base.mean)
         return crossed + changes.variances + base.variance
 
-    def sum(self, term: Callable[[Floats, Any], Floats]) -> Floats:
-        """The sum of `term(values, positions)` over a vector; `positions` indexes any array of its length."""
-        base, index = self._without_replaced(), self._changes.positions
-        if index.ndim == 1:
-            index = index[np.newaxis].repeat(len(self), axis=0)  # so that `term` gets two of one shape
-        before = term(base, slice(None))
-        after = term(base.take(index) + self._changes.values, index)
-        total: Floats = np.add.reduce(before) + np.add.reduce(after - before.take(index), axis=1)
+    def sum(self, term: Callable[[Floats, Ints], ArrayLike]) -> Floats:
+        """The sum of `term(values, positions)` over a vector; the term works element by element."""
+        base, positions = self._without_replaced(), self._changes.positions
+        if positions.ndim == 1:
+            positions = positions[np.newaxis].repeat(len(self), axis=0)
+        before = _terms(term, base, _all_positions(len(base)))
+        after = _terms(term, base.take(positions) + self._changes.values, positions)
+        total: Floats = np.add.reduce(before) + np.add.reduce(after - before.take(positions), axis=1)
         return total
 
     def vectors(self) -> Floats:
         """The vectors themselves, one a row. On a large network this is the slow way."""
-        return self._without_replaced() + np.stack([self._changes.dense(row) for row in range(len(self))])
+        added = np.stack([self._changes.dense(row) for row in range(len(self))])
+        return shown(self._without_replaced() + added)
 
     def _without_replaced(self) -> Floats:
         replaced = self._changes.replaced
         return self._base.values if replaced is None else self._base.values - self._changes.dense(replaced)
+
+
+def shown(utilization: Floats) -> Floats:
+    """A copy for a strategy. Rounding can leave a hair less than nothing where a plan was taken out."""
+    return np.maximum(utilization, 0.0)
+
+
+def _terms(term: Callable[[Floats, Ints], ArrayLike], values: Floats, positions: Ints) -> Floats:
+    terms = np.asarray(term(shown(values), positions), np.float64)
+    if terms.shape != values.shape:
+        raise ValueError(f"the term of sum() must give a number for each value, not the shape {terms.shape}")
+    return terms
+
+
+@lru_cache(maxsize=1)
+def _all_positions(length: int) -> Ints:
+    return frozen(np.arange(length), np.intp)
 
 
 def summed(positions: Sequence[Ints], values: Sequence[Floats]) -> tuple[Ints, Floats]:

@@ -10,7 +10,7 @@ from edge_agent.view import View
 
 
 class Epos(Strategy):
-    _costs: Floats  # of this round's plans
+    _priced: tuple[Requests, View, dict[bytes, float]] | None = None
 
     def plan(self, requests: Requests, view: View) -> Ints:
         """The most urgent request goes to the nearest of the drawn hosts, and so on."""
@@ -20,13 +20,17 @@ class Epos(Strategy):
         each_plan = np.arange(len(drawn))[:, np.newaxis]
         nearest_first = view.hops[drawn].argsort(axis=1, kind="stable")
         hosts = _with_overflow_in_clouds(requests, view, drawn[each_plan, nearest_first])
-        costs = local_cost(requests, view, hosts)
-        cheapest_first = costs.argsort(kind="stable")
-        self._costs = costs[cheapest_first]
-        return hosts[cheapest_first]
+        return hosts[np.argsort(self.local_cost(requests, view, hosts), kind="stable")]
 
     def local_cost(self, requests: Requests, view: View, hosts: Ints) -> Floats:
-        return self._costs
+        """Plans are priced to be sorted, and again for I-EPOS, so the last prices are kept."""
+        plans = [plan.tobytes() for plan in hosts]
+        kept = self._priced
+        if kept and kept[0] is requests and kept[1] is view and kept[2].keys() >= set(plans):
+            return np.array([kept[2][plan] for plan in plans])
+        costs = local_cost(requests, view, hosts)
+        self._priced = requests, view, dict(zip(plans, costs.tolist(), strict=True))
+        return costs
 
 
 def _with_overflow_in_clouds(requests: Requests, view: View, drawn: Ints) -> Ints:

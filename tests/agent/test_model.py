@@ -100,6 +100,17 @@ def test_algorithm_1_line_by_line(demands, hops, clouds, up):
     assert (np.diff(local_cost(requests, seen, plans)) >= 0).all()
 
 
+def test_epos_prices_any_plans_that_a_subclass_brings():
+    strategy, seen = Epos(), view()
+    drafted = strategy.plan(REQUESTS, seen)
+    for plans in (drafted[::-1], np.array([[-1, -1], drafted[0]])):
+        assert (
+            strategy.local_cost(REQUESTS, seen, plans).tolist() == local_cost(REQUESTS, seen, plans).tolist()
+        )
+    other = view(weights=Weights(unhosted=7))
+    assert strategy.local_cost(REQUESTS, other, plans).tolist() == local_cost(REQUESTS, other, plans).tolist()
+
+
 def test_the_last_member_is_the_root_of_a_complete_tree():
     members = [2, 3, 5, 7, 11, 13]
     places = {node: place_in_tree(node, members, 2) for node in members}

@@ -40,7 +40,7 @@ def test_outcomes_of_adding_a_plan_or_replacing_one(rng, entries, replaced):
     net = np.array([dense(*plan) for plan in plans])
     if replaced is not None:
         changes, net = changes.instead_of(replaced), net - net[replaced]
-    base, weights = rng.random((2, LENGTH))
+    base, weights = 2 + rng.random((2, LENGTH))
     outcomes = Outcomes(Vector.of(base), changes)
     assert outcomes.vectors() == pytest.approx(base + net)
     assert outcomes.variance() == pytest.approx((base + net).var(axis=1))
@@ -65,11 +65,20 @@ def test_sparse_vectors_are_summed_and_aligned(rng, sizes):
     assert together @ together == pytest.approx(values @ values)  # so no position is in two columns
 
 
-def test_a_term_gets_values_and_positions_of_one_shape():
-    def without_position_1(values, positions):
-        counted = values.copy()
-        counted[np.arange(LENGTH)[positions] == 1] = 0
-        return counted
+def test_a_term_gets_values_and_positions_as_arrays_of_one_shape():
+    def cpu_only(values, positions):
+        values[positions >= LENGTH // 2] = 0
+        return values
 
-    changes = Changes.of(np.array([1, 2]), np.array([[5.0, 1], [7, 2]]), LENGTH)
-    assert Outcomes(Vector.of(np.ones(LENGTH)), changes).sum(without_position_1).tolist() == [12, 13]
+    outcomes = Outcomes(Vector.of(np.ones(LENGTH)), Changes.of(np.array([7, 2]), np.eye(2) * 5, LENGTH))
+    assert outcomes.sum(cpu_only).tolist() == [6, 11]
+    assert outcomes.sum(lambda values, positions: values > 2).tolist() == [1, 1]
+    with pytest.raises(ValueError, match="a number for each value"):
+        outcomes.sum(lambda values, positions: values.max())
+
+
+def test_rounding_shows_no_negative_utilization():
+    changes = Changes.of(np.array([[0], [1]]), np.array([[0.1 + 0.2], [0.25]]), 2).instead_of(0)
+    outcomes = Outcomes(Vector.of(np.array([0.3, 0])), changes)
+    assert outcomes.vectors()[1].tolist() == [0, 0.25]
+    assert outcomes.sum(lambda values, positions: np.sqrt(values)) == pytest.approx([0.3**0.5, 0.5])

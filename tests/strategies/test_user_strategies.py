@@ -188,6 +188,22 @@ def test_raising_in_any_method_names_the_strategy(inputs, method):
         replay(*inputs, failing([Plan([2, 3]), Plan([3, 4])]))
 
 
+@pytest.mark.parametrize(
+    ("method", "result", "message"),
+    [
+        ("local_cost", 1.5, "a sequence of 2 from local_cost, and gave a float"),
+        ("local_cost", [[1, 2]], r"a sequence of 2 from local_cost, and gave the shape \(1, 2\)"),
+        ("local_cost", [1, np.inf], "from local_cost, and gave inf"),
+        ("global_cost", None, "from global_cost, and gave a NoneType"),
+        ("revise", Plan([2, 99]), "unknown host 99, in revise at iteration 1"),
+    ],
+)
+def test_a_wrong_result_names_the_method_and_what_it_gave(inputs, method, result, message):
+    wrong = type("Wrong", (Returning,), {method: lambda *_: result})
+    with pytest.raises(EposFogError, match=message):
+        replay(*inputs, wrong([Plan([2, 3]), Plan([3, 4])]))
+
+
 def test_the_command_reports_a_failing_strategy_without_a_traceback(module, tmp_path):
     requests = write_workload(tmp_path / "w.csv", [{"origin": 1}, {"origin": 3, "service": "bad"}])
     flags = "--topology", ring(tmp_path), "--workload", requests, "--broker", "none", "--out", "run"
