@@ -14,7 +14,7 @@ run: $(VENV)/.run
 test: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup $(TESTS)
 
-check: $(VENV)/.test $(VENV)/.check
+check: $(VENV)/.check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -38,4 +38,4 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.test $(VENV)/.check $(VENV)/.bench: $(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[$*]'
 	@rm -f $(BIN)/echo  # ECLYPSE installs a broken script of this name, which would hide the system's
-	@touch $@ $(VENV)/.run
+	@touch $@ $(VENV)/.run $(if $(filter check,$*),$(VENV)/.test)

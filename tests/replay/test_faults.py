@@ -79,29 +79,29 @@ def test_an_unknown_node_is_refused(line):
         replay_log(**line([{"nodes": ["x"], "down": 1}], {}))
 
 
-@pytest.mark.parametrize("strategy", ["epos", "adaptive"])
-def test_a_run_with_faults_is_repeatable(tmp_path, strategy):
+def test_a_run_with_faults_is_repeatable(tmp_path):
     workload = busy_workload(tmp_path / "w.csv", 14)
     faults = [{"share": 0.3, "down": 1, "up": 2}, {"nodes": ["13"], "down": 2}]
     tables = "".join(
         "[[faults]]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in f.items()) for f in faults
     )
     (tmp_path / "s.toml").write_text(
-        f'topology = "ws:14"\nworkload = "w.csv"\nstrategy = "{strategy}"\n{tables}'
+        f'topology = "ws:14"\nworkload = "w.csv"\nstrategy = "epos,adaptive"\n{tables}'
     )
     assert epos_fog("run", tmp_path / "s.toml", "--broker", "none", "--out", tmp_path / "a").returncode == 0
     again = tmp_path / "a/scenario.toml", "--broker", "auto", "--processes", 2, "--out", tmp_path / "b"
     assert epos_fog("run", *again).returncode == 0
-    for name in ("placements.csv", "attempts.csv"):
-        assert (tmp_path / "a" / strategy / name).read_bytes() == (
-            tmp_path / "b" / strategy / name
-        ).read_bytes()
-    with (tmp_path / "a" / strategy / "attempts.csv").open() as file:
-        later = {(row["id"], row["attempt"], row["host"]) for row in csv.DictReader(file)}
-    assert len(later) > 10
+    for strategy in ("epos", "adaptive"):
+        for name in ("placements.csv", "attempts.csv"):
+            assert (tmp_path / "a" / strategy / name).read_bytes() == (
+                tmp_path / "b" / strategy / name
+            ).read_bytes()
+        with (tmp_path / "a" / strategy / "attempts.csv").open() as file:
+            later = {(row["id"], row["attempt"], row["host"]) for row in csv.DictReader(file)}
+        assert len(later) > 10
 
-    bus = UnrulyBus(2, late_repeats=False)
-    log = replay_log(bus, topology="ws:14", workload=workload, strategy=strategy, faults=faults)
-    assert later == {
-        (e["id"], str(e["attempt"]), e["host"] or "") for e in events(log, "placed") if e["attempt"] > 1
-    }
+        bus = UnrulyBus(2, late_repeats=False)
+        log = replay_log(bus, topology="ws:14", workload=workload, strategy=strategy, faults=faults)
+        assert later == {
+            (e["id"], str(e["attempt"]), e["host"] or "") for e in events(log, "placed") if e["attempt"] > 1
+        }
