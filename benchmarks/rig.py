@@ -81,9 +81,9 @@ def run_command(folder: Path, **settings: Any) -> Cost:
     return measure([*PROGRAM, "run", *flags, "--out", str(folder / "run"), "--force"])
 
 
-def figures_in(folder: Path, strategy: str = "epos") -> dict[str, Any]:
-    """Those of the last `run_command`, by round and in total."""
-    return json.loads((folder / "run/summary.json").read_bytes())["strategies"][strategy]
+def figures_in(folder: Path) -> dict[str, Any]:
+    """Those of `epos` in the last `run_command`, by round and in total."""
+    return json.loads((folder / "run/summary.json").read_bytes())["strategies"]["epos"]
 
 
 def measure(command: list[str]) -> Cost:

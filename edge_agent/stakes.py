@@ -1,7 +1,6 @@
 """What is at stake in a round for each cost, which puts both on one scale for λ."""
 
 from collections.abc import Callable, Sequence
-from math import dist, fsum, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +20,10 @@ class Stakes(NamedTuple):
 
 
 def own_stakes(options: Options) -> Stakes:
-    costs = options.local_costs.tolist()
-    mean = fsum(costs) / len(costs)
-    spread = dist(costs, [mean] * len(costs)) / sqrt(len(costs))
-    tied = spread <= TIE * abs(mean)
-    return _packed(0.0 if tied else spread, *options.changes.net(costs.index(min(costs))))
+    costs = options.local_costs
+    spread = float(costs.std())
+    tied = spread <= TIE * abs(costs.mean())
+    return _packed(0.0 if tied else spread, *options.changes.net(int(costs.argmin())))
 
 
 def summed_stakes(parts: Sequence[Stakes]) -> Stakes:
@@ -33,9 +31,7 @@ def summed_stakes(parts: Sequence[Stakes]) -> Stakes:
     if len(parts) < 2:
         return parts[0] if parts else Stakes()
     spreads, positions, values = zip(*parts, strict=True)
-    return _packed(
-        sum(spreads), *summed([wire.indices(b"".join(positions))], [wire.floats(b"".join(values))])
-    )
+    return _packed(sum(spreads), *summed([*map(wire.indices, positions)], [*map(wire.floats, values)]))
 
 
 def scales(

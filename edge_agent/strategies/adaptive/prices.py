@@ -6,12 +6,11 @@ to the mean fog node, so nothing here depends on the units of capacity.
 
 import numpy as np
 
+from edge_agent.costs import NO_HOST
 from edge_agent.network import Floats, Ints
 from edge_agent.request import Requests
 from edge_agent.vectors import Outcomes
 from edge_agent.view import View
-
-NO_HOST = -1
 
 MISS = 0.45  # a deadline that is sure to be missed
 DISTANCE = 0.05  # the farthest host

@@ -5,9 +5,10 @@ Utilizations have a row per resource. A table of hosts has a column per request.
 
 import numpy as np
 
+from edge_agent.costs import NO_HOST
 from edge_agent.network import Bools, Floats, Ints
 from edge_agent.request import Requests
-from edge_agent.strategies.adaptive.prices import NO_HOST, OVERBOOKING, NodeCosts, Prices
+from edge_agent.strategies.adaptive.prices import OVERBOOKING, NodeCosts, Prices
 from edge_agent.view import View
 
 IMPROVING = 16  # iterations; the later ones only find hosts for stranded requests
