@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import polars as pl
 
@@ -41,11 +41,18 @@ def read_rows(layout: Layout, types: Types, notes: list[str]) -> Iterator[pl.Dat
 
 def _read_ahead(batches: Iterator[str]) -> Iterator[str]:
     """Unpack the next batch while this one is parsed: zlib and polars both let go of the interpreter."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, batches, "")
-        while text := coming.result():
-            coming = reader.submit(next, batches, "")
-            yield text
+    coming = _next_in_thread(batches)
+    while text := coming.result():
+        coming = _next_in_thread(batches)
+        yield text
+
+
+def _next_in_thread(batches: Iterator[str]) -> Future[str]:
+    """The thread ends by itself. After a refusal the garbage collector would join it, which can deadlock."""
+    reader = ThreadPoolExecutor(1)
+    coming = reader.submit(next, batches, "")
+    reader.shutdown(wait=False)
+    return coming
 
 
 def _batches(layout: Layout, notes: list[str]) -> Iterator[str]:

@@ -2,12 +2,15 @@
 
 import gzip
 import random
+import threading
 
 import numpy as np
 import pytest
 
+from edge_agent.errors import InputError
 from emulator.workloads import rows as rows_module
 from tests.inputs.workload_samples import joined, load, refusal, said, saved
+from tests.support import wait_until
 
 SUBMIT, SCHEDULE, EVICT, FAIL, FINISH, KILL, LOST, UPDATE = 0, 1, 2, 3, 4, 5, 6, 8
 USER = "u" * 43 + "="
@@ -120,6 +123,14 @@ def test_no_attempt_is_followed_across_a_missing_part(tmp_path):
 )
 def test_refusals(tmp_path, events, words):
     assert words in refusal(part(tmp_path, 0, events))
+
+
+def test_a_refusal_leaves_no_thread_for_the_garbage_collector_to_join(tmp_path):
+    before = set(threading.enumerate())
+    with pytest.raises(InputError) as kept:  # its traceback holds the reader, stopped in mid-file
+        load(part(tmp_path, 0, [*FIRST[:5], FIRST[5][:-9]]))
+    wait_until(lambda: set(threading.enumerate()) <= before, "the reader's thread to end", 20)
+    assert "line 6" in str(kept.value)
 
 
 def test_the_trace_is_not_mixed_with_tables(tmp_path):
