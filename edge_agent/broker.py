@@ -3,16 +3,17 @@
 import asyncio
 import errno
 import logging
+import math
 import os
 import secrets
 import socket
 import ssl
 import sys
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
@@ -23,6 +24,8 @@ from edge_agent.errors import BrokerError, BrokerRefusal, InputError
 CONNECT_S = 10.0
 PASSWORD_VARIABLE = "EPOS_FOG_PASSWORD"
 _BAD_LOGIN = ("Not authorized", "Bad user name or password")
+
+_Result = TypeVar("_Result")
 
 _quiet = logging.getLogger("epos_fog.mqtt")
 _quiet.disabled = True  # each failure reaches the user as a BrokerError
@@ -108,6 +111,17 @@ def _read_password(path: Path) -> str:
     return password
 
 
+class _Client(aiomqtt.Client):
+    async def _wait_for(self, fut: Awaitable[_Result], timeout: float | None) -> _Result:
+        """aiomqtt's own uses `asyncio.wait_for`, which in Python 3.11 can swallow a cancellation."""
+        seconds = self.timeout if timeout is None else timeout
+        try:
+            async with asyncio.timeout(None if seconds == math.inf else seconds):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("Operation timed out") from None
+
+
 @asynccontextmanager
 async def connect(
     broker: Broker,
@@ -124,7 +138,7 @@ async def connect(
         def put_nowait(self, item: aiomqtt.Message) -> None:
             on_message(item)
 
-    client = aiomqtt.Client(
+    client = _Client(
         broker.host,
         broker.port,
         identifier=f"epos-fog-{secrets.token_hex(7)}",

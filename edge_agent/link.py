@@ -107,7 +107,8 @@ class Link:
         await client.subscribe([(self._presence_topic, 0), (self._hello_topic, 0)])
         await client.publish(*self._hello())
         try:
-            await asyncio.wait_for(self._echoed.wait(), _ECHO_S)
+            async with asyncio.timeout(_ECHO_S):
+                await self._echoed.wait()
         except TimeoutError:
             raise BrokerError(
                 f"the broker at {self._broker} does not pass on this agent's messages: "

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import math
 import os
 import random
 import secrets
@@ -18,12 +17,13 @@ import msgspec
 from edge_agent import limits
 from edge_agent.broker import Broker, connect
 from edge_agent.errors import BrokerError, BrokerRefusal, EposFogError, InputError
+from edge_agent.shortcuts import publish_together
 from edge_agent.topics import Topics
 
 _FIRST_REPEAT_S = 1.0
 _LONGEST_REPEAT_S = 15.0
 _LONGEST_RECONNECT_S = 2.0
-_SENT_TOGETHER = 32  # aiomqtt's cost for each grows with the number in flight
+_SENT_TOGETHER = 32  # between two chances to hear replies
 
 
 class Reply(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -212,7 +212,7 @@ class Client:
 
     async def _stay_connected(self, connected: asyncio.Future[None]) -> None:
         pause_s = 0.0
-        while not _cancelling():
+        while True:
             try:
                 async with connect(self._broker, self._on_message) as mqtt:
                     await mqtt.subscribe(self._topics.reply(self._device), qos=1)
@@ -235,18 +235,11 @@ class Client:
 
     async def _send(self, mqtt: aiomqtt.Client) -> None:
         """At QoS 0: only the origin's reply says that a request has arrived."""
-        while not _cancelling():
+        while True:
             await self._posted.wait()
             self._posted.clear()
             while batch := [self._outbox.pop(id) for id in list(islice(self._outbox, _SENT_TOGETHER))]:
-                sent = (mqtt.publish(each.topic, each.body, timeout=math.inf) for each in batch)
-                await asyncio.gather(*sent)
-
-
-def _cancelling() -> bool:
-    """aiomqtt waits with `asyncio.wait_for`, which in Python 3.11 can swallow a cancellation."""
-    task = asyncio.current_task()
-    return bool(task and task.cancelling())
+                await publish_together(mqtt, [(each.topic, each.body) for each in batch])
 
 
 def _name(what: str, name: str) -> str:
