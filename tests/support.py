@@ -1,12 +1,15 @@
 """What many tests need: the program, a real Mosquitto, and waiting on a condition."""
 
 import getpass
+import itertools
 import os
+import secrets
 import shutil
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -35,15 +38,33 @@ def wait_until(condition, what="the condition", seconds=60):
     return result
 
 
+def _own_ports():
+    """This worker's share of the ports below those that the system hands out, from a random one on."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    ports = range(12_000 + worker, 32_000, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1")))
+    return itertools.islice(itertools.cycle(ports), secrets.randbelow(len(ports)), None)
+
+
+_PORTS = _own_ports()
+
+
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """It stays free while a server starts or restarts."""
+    while True:
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", next(_PORTS)))
+            return probe.getsockname()[1]
 
 
 def listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def hang_up(paho_client):
+    paho_client.disconnect()
+    with suppress(AttributeError):  # paho's thread may end, and forget itself, just before it is joined
+        paho_client.loop_stop()
 
 
 class Mosquitto:

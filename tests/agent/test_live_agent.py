@@ -181,7 +181,7 @@ def test_settings_come_from_the_environment_and_sigterm_is_a_clean_stop(cluster,
         wait_until((tmp_path / "healthy").exists)
     finally:
         agent.terminate()
-    output = agent.communicate()[0]
+    output = agent.communicate(timeout=60)[0]
     started, *_, stopped = map(json.loads, output.splitlines())
     assert (agent.returncode, stopped["state"]) == (0, "stopped")
     assert {"lambda": 0.5, "hops": 1, "normalize": False}.items() <= started["settings"].items()

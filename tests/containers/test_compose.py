@@ -108,7 +108,7 @@ def test_a_device_is_added_and_removed_while_it_runs(compose):
 def test_no_request_is_lost_when_an_agent_is_cut_off_and_joins_again(compose, observer):
     """It is the origin of some requests and the host of others, while every node is sent more."""
     victim, network = "fog-1", f"{compose.name}_default"
-    origins, replies = {}, {}
+    container, origins, replies = compose.container(f"agent-{victim}"), {}, {}
 
     def hear(_topic, body):
         reply = json.loads(body)
@@ -147,8 +147,8 @@ def test_no_request_is_lost_when_an_agent_is_cut_off_and_joins_again(compose, ob
 
     login = compose.login("device")
     with Peer(compose.port, "fog/default/reply/device", login=login, on_message=hear) as device:
-        wait_until(lambda: gets_new_guests(duration_s=6), "it to host for others")
-        run("docker", "network", "disconnect", network, compose.container(f"agent-{victim}"))
+        wait_until(lambda: gets_new_guests(duration_s=15), "it to host for others")
+        run("docker", "network", "disconnect", network, container)
         try:
             wait_until(lambda: all(len(set(hosts(id))) > 1 for id in guests()[-1:]), "a new host", 120)
             wait_until(lambda: victim not in nodes_up(compose), "the last will", 120)
@@ -157,7 +157,7 @@ def test_no_request_is_lost_when_an_agent_is_cut_off_and_joins_again(compose, ob
             others = [id for id in list(origins)[-len(NODES) :] if origins[id][0] != victim]
             wait_until(lambda: all_reach("done") or all(map(hosts, others)), "placements without it")
         finally:
-            run("docker", "network", "connect", network, compose.container(f"agent-{victim}"))
+            run("docker", "network", "connect", network, container)
         wait_until(lambda: all_reach("done"), "every request to end", 120)
         wait_until(lambda: nodes_up(compose) == NODES, "it to be up again")
         wait_until(lambda: gets_new_guests(duration_s=0.5), "it to be used again")

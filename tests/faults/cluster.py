@@ -10,7 +10,7 @@ from collections import defaultdict
 import paho.mqtt.client as paho
 
 from tests.replay.stage import write_network
-from tests.support import PROGRAM, wait_until
+from tests.support import PROGRAM, hang_up, wait_until
 
 FINAL = ("done", "failed", "unhosted")
 
@@ -99,8 +99,7 @@ class Device:
 
     def __exit__(self, *_):
         self._closed.set()
-        self.client.disconnect()
-        self.client.loop_stop()
+        hang_up(self.client)
 
     def publish(self, node, payload, **options):
         self.client.publish(f"fog/default/request/{node}/{self.name}", payload, **options)

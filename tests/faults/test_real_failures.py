@@ -137,7 +137,8 @@ def test_a_full_disk_stops_the_agent_and_no_accepted_is_false(tmp_path, mosquitt
         numbers = itertools.count()
 
         def stopped():
-            device.request("1", f"r{next(numbers)}", cpu=0, memory=0, duration_s=1, payload="x" * 5000)
+            number = next(numbers) if device.replies else "first"  # so that the first commit is a small one
+            device.request("1", f"r{number}", cpu=0, memory=0, duration_s=1, payload="x" * 5000)
             return agent.poll()
 
         try:

@@ -9,7 +9,7 @@ import paho.mqtt.client as paho
 from edge_agent import wire
 from edge_agent.messages import Presence, State
 from edge_agent.topics import Topics
-from tests.support import wait_until
+from tests.support import hang_up, wait_until
 
 
 class Peer:
@@ -46,8 +46,7 @@ class Peer:
         return self
 
     def __exit__(self, *_):
-        self._client.disconnect()
-        self._client.loop_stop()
+        hang_up(self._client)
 
     def publish(self, topic, payload, retain=False):
         self._client.publish(topic, payload if isinstance(payload, bytes) else json.dumps(payload), 0, retain)

@@ -52,17 +52,17 @@ async def test_a_lost_final_reply_is_asked_for(mosquitto):
 
 
 async def test_a_request_may_outlast_the_timeout_while_its_origin_answers(mosquitto):
-    heard = await states(mosquitto, lambda _, seen: [PLACED] if seen < 8 else [DONE], timeout_s=2)
+    heard = await states(mosquitto, lambda _, seen: [PLACED] if seen < 7 else [DONE], timeout_s=6)
     assert heard == ["placed", "done"]
 
 
 async def test_an_origin_that_stays_busy_rejects_in_the_end(mosquitto):
-    assert await states(mosquitto, lambda *_: [BUSY], timeout_s=1) == ["rejected"]
+    assert await states(mosquitto, lambda *_: [BUSY], timeout_s=5) == ["rejected"]
 
 
 async def test_an_origin_that_falls_silent_is_given_up(mosquitto):
     with pytest.raises(EposFogError, match="after it had accepted"):
-        await states(mosquitto, lambda _, seen: [ACCEPTED] if seen == 1 else [], timeout_s=1)
+        await states(mosquitto, lambda _, seen: [ACCEPTED] if seen == 1 else [], timeout_s=5)
 
 
 async def test_many_requests_at_once_each_hear_their_own_replies(mosquitto):

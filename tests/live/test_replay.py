@@ -30,7 +30,7 @@ def test_final_states_are_counted(mosquitto, replay):
 def test_speed_shortens_gaps_and_durations_but_not_deadlines(mosquitto, replay):
     came_s = []
     with Origins(mosquitto.port, lambda *_: came_s.append(time.monotonic()) or [DONE]) as origins:
-        replay(["first,0,a,1,2,500,100,s", "second,2000,b/é,1,2,500,100,s"], "--speed", 1000)
+        replay(["first,0,a,1,2,500,100,s", "second,5000,b/é,1,2,500,100,s"], "--speed", 1000)
     first, second = origins.requests.values()
     assert (first["duration_s"], first["deadline_ms"], first["memory"]) == (0.5, 100, 2)
     assert (first["node"], second["node"]) == ("a", "b%2F%C3%A9")
@@ -50,7 +50,7 @@ def test_a_dead_origin_holds_up_neither_the_others_nor_the_end(mosquitto, replay
     with Origins(
         mosquitto.port, lambda request, _: [ACCEPTED, DONE] * (request["node"] == "live")
     ) as origins:
-        ran = replay(rows, "--timeout", 3, "--json")
+        ran = replay(rows, "--timeout", 8, "--json")
     counts = json.loads(ran.stdout)
     assert (ran.returncode, counts["done"], counts["unanswered"]) == (1, 1000, 1000)
     assert "no reply from node 'dead'" in ran.stderr

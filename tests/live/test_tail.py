@@ -123,6 +123,7 @@ def test_the_broker_is_followed_through_a_restart(mosquitto):
                 wait_until(lambda connection=connection: len(tail.out) == connection)
             mosquitto.kill()
             mosquitto.start()
+        wait_until(lambda: followed() == 3)
         assert tail.stop() == 0
     assert all(" failed " in each for each in tail.out)
 
