@@ -3,29 +3,26 @@
 import asyncio
 import errno
 import logging
-import math
 import os
 import secrets
 import socket
 import ssl
 import sys
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
-from paho.mqtt.client import MQTT_LOG_ERR
 
 from edge_agent.errors import BrokerError, BrokerRefusal, InputError
+from edge_agent.mqtt_client import MqttClient
 
 CONNECT_S = 10.0
 PASSWORD_VARIABLE = "EPOS_FOG_PASSWORD"
 _BAD_LOGIN = ("Not authorized", "Bad user name or password")
-
-_Result = TypeVar("_Result")
 
 _quiet = logging.getLogger("epos_fog.mqtt")
 _quiet.disabled = True  # each failure reaches the user as a BrokerError
@@ -111,17 +108,6 @@ def _read_password(path: Path) -> str:
     return password
 
 
-class _Client(aiomqtt.Client):
-    async def _wait_for(self, fut: Awaitable[_Result], timeout: float | None) -> _Result:
-        """aiomqtt's own uses `asyncio.wait_for`, which in Python 3.11 can swallow a cancellation."""
-        seconds = self.timeout if timeout is None else timeout
-        try:
-            async with asyncio.timeout(None if seconds == math.inf else seconds):
-                return await fut
-        except TimeoutError:
-            raise aiomqtt.MqttError("Operation timed out") from None
-
-
 @asynccontextmanager
 async def connect(
     broker: Broker,
@@ -138,7 +124,7 @@ async def connect(
         def put_nowait(self, item: aiomqtt.Message) -> None:
             on_message(item)
 
-    client = _Client(
+    client = MqttClient(
         broker.host,
         broker.port,
         identifier=f"epos-fog-{secrets.token_hex(7)}",
@@ -154,8 +140,7 @@ async def connect(
     )
     stack = AsyncExitStack()
     try:
-        with _failing_on_socket_errors(client):
-            await stack.enter_async_context(client)
+        await stack.enter_async_context(client)
     except aiomqtt.MqttError as error:
         raise _explain(broker, error) from None
     try:
@@ -179,27 +164,6 @@ async def _expire_on_disconnect(client: aiomqtt.Client, alive: asyncio.Timeout) 
     with suppress(aiomqtt.MqttError):
         await anext(client.messages)  # the queue stays empty, so only a disconnection ends this
     alive.reschedule(0)
-
-
-@contextmanager
-def _failing_on_socket_errors(client: aiomqtt.Client) -> Iterator[None]:
-    """TLS 1.3 refuses a client after the handshake. paho only logs that, and aiomqtt would wait on."""
-    loop, connected = asyncio.get_running_loop(), client._connected
-
-    def fail(text: str) -> None:
-        if not connected.done():
-            connected.set_exception(aiomqtt.MqttError(text))
-            connected.exception()  # marks it as seen, in case connecting has failed before it is awaited
-
-    def on_log(_client: object, _data: object, level: int, text: str) -> None:
-        if level == MQTT_LOG_ERR:
-            loop.call_soon_threadsafe(fail, text)
-
-    client._client.on_log = on_log
-    try:
-        yield
-    finally:
-        client._client.on_log = None
 
 
 def _explain(broker: Broker, error: aiomqtt.MqttError) -> BrokerError:

@@ -1,8 +1,16 @@
 """The connection that agents, devices and observers share."""
 
 import asyncio
+import select
+import socket
+import struct
 
-from edge_agent.broker import Broker, connect
+import pytest
+
+from edge_agent.broker import Broker, connect, new_event_loop
+from edge_agent.errors import BrokerError
+
+CONNACK, PUBLISH = b"\x20\x02\x00\x00", b"\x30\x04\x00\x01tx"
 
 
 async def test_a_cancellation_that_comes_with_the_brokers_answer_is_not_lost(mosquitto):
@@ -17,3 +25,32 @@ async def test_a_cancellation_that_comes_with_the_brokers_answer_is_not_lost(mos
         subscribing = asyncio.create_task(client.subscribe("a"))
         await asyncio.wait([subscribing])
     assert subscribing.cancelled()
+
+
+def test_a_reset_behind_unread_messages_is_noticed():
+    heard = []
+
+    def admit(server):
+        connection = server.accept()[0]
+        connection.recv(1000)
+        connection.sendall(CONNACK)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))  # closing resets
+        return connection
+
+    async def listen(server):
+        admitting = asyncio.get_running_loop().run_in_executor(None, admit, server)
+        async with connect(Broker(*server.getsockname()), heard.append, keepalive_s=1000) as client:
+            with await admitting as connection:
+                connection.sendall(PUBLISH * 3)
+            errors = select.poll()
+            errors.register(client._client.socket(), select.POLLERR)
+            assert errors.poll(30_000)
+            await asyncio.wait([asyncio.Future()], timeout=30)
+
+    with (
+        socket.create_server(("127.0.0.1", 0)) as server,
+        asyncio.Runner(loop_factory=new_event_loop) as runner,
+        pytest.raises(BrokerError, match="lost the connection"),
+    ):
+        runner.run(listen(server))
+    assert len(heard) == 3
