@@ -10,6 +10,8 @@ from edge_agent.iepos import TIE, Options
 from edge_agent.network import Floats, Ints
 from edge_agent.vectors import Changes, Outcomes, Vector, summed
 
+_NOTHING = 1e-90  # the inverse of a smaller scale is too large a weight for a message
+
 
 class Stakes(NamedTuple):
     """Of one agent, or summed over a subtree."""
@@ -44,7 +46,11 @@ def scales(
     values = wire.floats(stakes.values)[np.newaxis]
     cheapest = Changes.of(wire.indices(stakes.positions), values, len(standing))
     selfish = abs(global_cost(Outcomes(Vector.of(standing), cheapest)).item())
-    return selfish or 1.0, stakes.local_spread / agents or 1.0
+    return _or_one(selfish), _or_one(stakes.local_spread / agents)
+
+
+def _or_one(scale: float) -> float:
+    return scale if scale > _NOTHING else 1.0
 
 
 def _packed(local_spread: float, positions: Ints, values: Floats) -> Stakes:

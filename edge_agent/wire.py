@@ -119,6 +119,12 @@ def _check_stakes(message: m.Drafted, nodes: int) -> None:
     _check_floats(message.values, _check_indices(message.index, 2 * nodes))
 
 
+def _check_scale(message: m.Scale, nodes: int) -> None:
+    _check_floats(message.vector, 2 * nodes)
+    if not max(message.global_weight, message.local_weight) < _LARGEST:
+        raise ValueError("a weight is too large")
+
+
 def _check_sums(message: m.Proposal | m.Verdict, nodes: int) -> None:
     _check_indices(message.movers, nodes)
     _check_floats(message.values, _check_indices(message.index, 2 * nodes))
@@ -131,7 +137,7 @@ _CHECKS: dict[type[m.Message], Any] = {
     m.Survey: _check_state,
     m.Standing: _check_state,
     m.Drafted: _check_stakes,
-    m.Scale: lambda message, nodes: _check_floats(message.vector, 2 * nodes),
+    m.Scale: _check_scale,
     m.Proposal: _check_sums,
     m.Verdict: _check_sums,
     m.Report: _check_report,

@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from edge_agent.messages import Down
+from edge_agent import wire
+from edge_agent.messages import Down, Scale
 from edge_agent.post import Packet
 from edge_agent.topics import BROADCAST_KINDS, DIRECT_KINDS
 from tests.agent.bench import TOPICS, Bench
@@ -110,3 +111,9 @@ def test_nearly_valid_requests(data):
 def test_deep_nesting(opening, depth):
     for kind in ("request", "report"):
         survives(Packet(TOPICS.between(kind, "1", "2"), opening + b"[" * depth + b"]" * depth + b"]"), 1)
+
+
+@pytest.mark.parametrize(("strategy", "weights"), [("adaptive", (1e308, 0.0)), ("epos", (1.0, 1e308))])
+def test_weights_that_would_overflow(strategy, weights):
+    scale = Scale(1, 2, *weights, wire.pack_floats([0.0] * 6))
+    survives(Packet(TOPICS.between("down", None, "2"), wire.encode(scale)), 3, strategy)
