@@ -14,7 +14,7 @@ import polars as pl
 import psutil
 
 from edge_agent import wire
-from edge_agent.context import Letter
+from edge_agent.messages import Letter
 from edge_agent.network import Network
 from emulator.buses import MemoryBus, Posted
 from emulator.networks import load_network, write_graphml

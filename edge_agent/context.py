@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 from edge_agent.events import Event
 from edge_agent.journal import Journal
-from edge_agent.messages import Down, Message
+from edge_agent.messages import Down, Letter, Message
 from edge_agent.network import Network
 from edge_agent.settings import Settings
 from edge_agent.timing import Timing
-
-Letter = tuple[int, int | None, Message]  # the sender, and the receiver unless it is everyone
 
 
 class Work(NamedTuple):

@@ -18,6 +18,9 @@ class Message(Struct, frozen=True, gc=False, array_like=True, tag=True):
     retained: ClassVar[bool] = False
 
 
+Letter = tuple[int, int | None, Message]  # the sender, and the receiver unless it is everyone
+
+
 # Who is there, and what they hold.
 
 

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from edge_agent import wire
-from edge_agent.context import Letter
-from edge_agent.messages import Arrivals, Message
+from edge_agent.messages import Arrivals, Letter, Message
 from edge_agent.network import Network
 from edge_agent.topics import EVERYONE, Topics, level
 

@@ -58,7 +58,12 @@ def _private(mosquitto: str | None) -> Iterator[Broker]:
         arguments = str(port), *filter(None, [mosquitto])
         with pipes.start("emulator.broker_process", *arguments, stderr=subprocess.PIPE) as p:
             if _listens(p, port):
-                yield Broker(_HOST, port)
+                try:
+                    yield Broker(_HOST, port)
+                finally:
+                    assert p.stdin
+                    p.stdin.close()
+                    p.wait()  # after Ctrl-C, leaving the `with` would not
                 return
             complaint = p.communicate()[1].decode(errors="replace").strip().splitlines()[-1:]
     raise BrokerError(

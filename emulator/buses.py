@@ -7,17 +7,18 @@ emulated clock knows when nothing is under way, and what a broker drops is misse
 
 import asyncio
 import zlib
-from collections.abc import Collection, Coroutine, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import aiomqtt
 
 from edge_agent import wire
-from edge_agent.broker import Broker, connect, new_event_loop
-from edge_agent.context import Letter
+from edge_agent.broker import Broker, connect
 from edge_agent.errors import BrokerError
+from edge_agent.messages import Letter
 from edge_agent.post import Packet, Post
 from edge_agent.shortcuts import acknowledge_now, publish_together
+from emulator.connection import Connection
 
 Label = tuple[Any, ...]  # stands for a letter; each bus has its own kind
 
@@ -75,15 +76,12 @@ class MqttBus:
         self._arrived: dict[Label, Packet] = {}
         self._complete = asyncio.Event()
         self._waiting = False
-        self._loop = new_event_loop()
-        ready: asyncio.Future[aiomqtt.Client] = self._loop.create_future()
-        self._connection = self._loop.create_task(self._stay_connected(broker, filters, ready))
+        self._connection = Connection(connect(broker, self._on_message, keepalive_s=_NO_KEEPALIVE_S))
         try:
-            self._run(asyncio.wait([ready]))
+            self._connection.call(lambda: self._subscribe(filters))
         except BaseException:
             self.close()
             raise
-        self._client = ready.result()
 
     def post(self, letters: Sequence[Letter]) -> Posted:
         packets = [self._post.pack(*letter) for letter in letters]
@@ -99,39 +97,18 @@ class MqttBus:
             self._missing, self._arrived = set(expected), {}
         packets = [packet for label, packet in self._posted.items() if again is None or label in again]
         if packets or self._missing:
-            self._run(self._exchange(packets, quiet_s))
+            self._connection.call(lambda: self._exchange(packets, quiet_s))
         return self._missing
 
     def collect(self, expected: Sequence[Label]) -> Sequence[Letter]:
         return [self._post.unpack(self._arrived[label]) for label in expected]
 
     def close(self) -> None:
-        tasks = asyncio.all_tasks(self._loop)
-        for task in tasks:
-            task.cancel()
-        if tasks:
-            self._loop.run_until_complete(asyncio.gather(*tasks, return_exceptions=True))
-        self._loop.close()
+        self._connection.close()
 
-    def _run(self, work: Coroutine[Any, Any, Any]) -> None:
-        task = self._loop.create_task(work)
-        self._loop.run_until_complete(
-            asyncio.wait([task, self._connection], return_when=asyncio.FIRST_COMPLETED)
-        )
-        if task.done() and isinstance(task.exception(), aiomqtt.MqttError):
-            self._loop.run_until_complete(
-                asyncio.wait([self._connection], timeout=5)
-            )  # it says what happened
-        (self._connection if self._connection.done() else task).result()
-
-    async def _stay_connected(
-        self, broker: Broker, filters: Sequence[str], ready: asyncio.Future[aiomqtt.Client]
-    ) -> None:
-        async with connect(broker, self._on_message, keepalive_s=_NO_KEEPALIVE_S) as client:
-            for start in range(0, len(filters), 100):
-                await client.subscribe([(topic, 0) for topic in filters[start : start + 100]])
-            ready.set_result(client)
-            await asyncio.Future()
+    async def _subscribe(self, filters: Sequence[str]) -> None:
+        for start in range(0, len(filters), 100):
+            await self._connection.client.subscribe([(topic, 0) for topic in filters[start : start + 100]])
 
     async def _exchange(self, packets: Sequence[Packet], quiet_s: float) -> None:
         self._complete.clear()
@@ -139,13 +116,13 @@ class MqttBus:
         try:
             async with asyncio.timeout(STALL_S) as stall:
                 for start in range(0, len(packets), _BURST):
-                    await publish_together(self._client, packets[start : start + _BURST])
+                    await publish_together(self._connection.client, packets[start : start + _BURST])
                     await self._catch_up()
-                    stall.reschedule(self._loop.time() + STALL_S)
+                    stall.reschedule(asyncio.get_running_loop().time() + STALL_S)
         except TimeoutError:
             raise BrokerError(f"the broker has taken no message for {STALL_S:g} s") from None
         self._waiting = True
-        acknowledge_now(self._client)
+        acknowledge_now(self._connection.client)
         while missing := len(self._missing):
             try:
                 async with asyncio.timeout(quiet_s):
@@ -168,7 +145,7 @@ class MqttBus:
             if not self._missing:
                 self._complete.set()
         if self._waiting and self._missing:
-            acknowledge_now(self._client)
+            acknowledge_now(self._connection.client)
 
 
 def _label(packet: Packet) -> Label:

@@ -1,11 +1,6 @@
 """`epos-fog run` as a function, with the figures as data frames."""
 
-import asyncio
-import ctypes
 import os
-import threading
-from collections.abc import Callable
-from concurrent.futures import Future, wait
 from contextlib import closing
 from html import escape
 from pathlib import Path
@@ -23,8 +18,6 @@ from emulator.replay import Replay
 from emulator.run_folder import check_folder, write_run
 from emulator.scenario import Scenario
 from emulator.scenario_file import load_scenario
-
-_WAKE_S = 0.2
 
 
 class Result:
@@ -104,9 +97,7 @@ def run(
         raise InputError("export_plans: the plans go into the run folder; give `out` too")
 
     replay = Replay.prepare(scenario)
-    in_thread = scenario.broker != "none" and _loop_is_running()
-    summary = _in_thread(lambda: _replayed(replay)) if in_thread else _replayed(replay)
-    result = Result(scenario, summary, notes + replay.notes)
+    result = Result(scenario, _replayed(replay), notes + replay.notes)
     if scenario.out:
         result.write_report(scenario.out / "report.html")
     return result
@@ -121,38 +112,6 @@ def _replayed(replay: Replay) -> Summary:
             with closing(replay.log(recipe, choice.broker)) as rounds:
                 logs[recipe.name] = b"".join(rounds)
     return summarize_logs(logs)
-
-
-def _loop_is_running() -> bool:
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        return False
-    return True
-
-
-def _in_thread(work: Callable[[], Summary]) -> Summary:
-    """The MQTT bus runs an event loop, and a thread can run only one: a notebook's has its own."""
-    outcome: Future[Summary] = Future()
-
-    def attempt() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    thread = threading.Thread(target=attempt, name="epos-fog run", daemon=True)
-    thread.start()
-    try:
-        while not outcome.done():
-            wait([outcome], _WAKE_S)  # with polars loaded, Ctrl-C does not end a wait that has no limit
-        return outcome.result()
-    finally:
-        if not outcome.done():
-            # Only the main thread gets an interrupt. Passed on, it ends the broker and the agents' processes.
-            identity, interrupt = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(KeyboardInterrupt)
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(identity, interrupt)
-            wait([outcome])
 
 
 def _html_cell(cell: comparison.Cell) -> str:

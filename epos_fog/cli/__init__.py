@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from types import FrameType
 
 import typer
 
@@ -29,8 +30,14 @@ for panel, commands in _COMMANDS.items():
 app.add_typer(trace.trace, name="trace", rich_help_panel="Replays")
 
 
+def _as_for_ctrl_c(number: int, frame: FrameType | None) -> None:
+    """While an event loop runs, Ctrl-C cancels its task, where an exception could land anywhere."""
+    handler = signal.getsignal(signal.SIGINT)
+    (handler if callable(handler) else signal.default_int_handler)(number, frame)
+
+
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+    signal.signal(signal.SIGTERM, _as_for_ctrl_c)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal can show every name
     try:

@@ -1,15 +1,20 @@
 """A seed fixes the placements, however the messages travel."""
 
+import asyncio
+import gc
 import json
+import signal
 import socket
 import subprocess
 import threading
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import pytest
 
 from analysis.folder import write_tables
+from edge_agent.broker import Broker, connect
 from emulator.brokers import broker_for
+from emulator.connection import Connection
 from emulator.replay import Replay
 from emulator.run_folder import write_run
 from emulator.scenario import Scenario
@@ -114,3 +119,22 @@ def test_a_password_reaches_the_broker_and_no_file(tmp_path, inputs):
     )
     written = b"".join(path.read_bytes() for path in (tmp_path / "run").rglob("*") if path.is_file())
     assert b"s3cr3t" not in written + (result.stdout + result.stderr).encode()
+
+
+def test_an_interrupt_in_mid_exchange_ends_the_connection_quietly(mosquitto, caplog):
+    ended = []
+
+    async def interrupted():
+        try:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            await asyncio.Future()
+        except BaseException as error:
+            ended.append(type(error))
+            raise
+
+    connecting = connect(Broker.parse(mosquitto.url), print)
+    with pytest.raises(KeyboardInterrupt), closing(Connection(connecting)) as connection:
+        connection.call(interrupted)
+    gc.collect()  # asyncio complains of a task only as it is freed
+    assert ended == [asyncio.CancelledError]
+    assert not [record for record in caplog.records if record.name == "asyncio"]
