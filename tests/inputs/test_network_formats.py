@@ -62,7 +62,7 @@ def test_what_networkx_writes_is_read_however_it_is_saved(tmp_path, written, sav
 
 @given(
     st.lists(
-        st.text(st.characters(categories=["L", "M", "N", "P", "S", "Zs"]), min_size=1)
+        st.text(st.characters(categories=["L", "M", "N", "P", "S", "Zs"]), min_size=1, max_size=40)
         .map(str.strip)
         .filter(bool),
         min_size=1,

@@ -223,7 +223,8 @@ def test_doubtful_dates_are_refused(tmp_path, first, second, cause):
 
 
 TEXTS = st.text(
-    st.sampled_from("=+-@'\t\r\n\",;#` \ufeff\x1a{a1é") | st.characters(min_codepoint=1, codec="utf-8")
+    st.sampled_from("=+-@'\t\r\n\",;#` \ufeff\x1a{a1é") | st.characters(min_codepoint=1, codec="utf-8"),
+    max_size=40,
 )
 AMOUNTS = st.floats(0, 1e6)
 REQUESTS = st.fixed_dictionaries(

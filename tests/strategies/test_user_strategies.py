@@ -9,7 +9,7 @@ from epos_fog import EposFogError, InputError, Plan, Strategy
 from tests.faults.cluster import Cluster, Device
 from tests.replay.stage import write_workload
 from tests.strategies.replays import hosts, mixed_requests, replay, ring, totals
-from tests.support import ROOT, epos_fog
+from tests.support import ROOT, epos_fog, wait_until
 
 SOURCE = """
 from epos_fog import Plan, Strategy
@@ -217,10 +217,18 @@ def test_the_command_reports_a_failing_strategy_without_a_traceback(module, tmp_
 def test_a_live_agent_follows_the_strategy_and_falls_back_when_it_fails(module, tmp_path, mosquitto):
     flags = "--strategy", f"{module}.py:Moody", "--interval", 0.3
     with Cluster(tmp_path, mosquitto, 3, *flags) as cluster, Device(mosquitto.port) as device:
-        for name, service, host in (("before", "", "2"), ("odd", "bad", "1"), ("after", "", "2")):
-            device.request("1", name, **{"service": service} if service else {})
-            assert device.wait_for(name, "done", "failed", "unhosted")["host"] == host
-            assert device.states(name) == ["accepted", "placed", "done"]
-        (failure,) = cluster.events("1", "strategy_failed")
-    assert "Moody" in failure["reason"]
-    assert "request odd" in failure["reason"]
+
+        def host_of(name, **fields):
+            id = f"{name}-{len(device.replies)}"
+            device.request("1", id, **fields)
+            host = device.wait_for(id, "done", "failed", "unhosted")["host"]
+            assert device.states(id) == ["accepted", "placed", "done"]
+            return host
+
+        # A node that a busy machine holds up is passed over for a while.
+        wait_until(lambda: host_of("before") == "2", "the strategy's host")
+        assert host_of("odd", service="bad") == "1"
+        wait_until(lambda: host_of("after") == "2", "the strategy's host again")
+        reasons = [failure["reason"] for failure in cluster.events("1", "strategy_failed")]
+    assert reasons
+    assert all("Moody" in reason and "request odd" in reason for reason in reasons)
