@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import time
@@ -14,7 +15,7 @@ from edge_agent.errors import BrokerError, InputError
 from emulator import pipes
 
 _HOST = "127.0.0.1"
-_START_S = 60.0
+_START_S, _END_S = 60.0, 5.0
 _PORTS_TRIED = 3  # another program may take a free port before the broker does
 
 
@@ -61,14 +62,21 @@ def _private(mosquitto: str | None) -> Iterator[Broker]:
                 try:
                     yield Broker(_HOST, port)
                 finally:
-                    assert p.stdin
-                    p.stdin.close()
-                    p.wait()  # after Ctrl-C, leaving the `with` would not
+                    _end(p)
                 return
             complaint = p.communicate()[1].decode(errors="replace").strip().splitlines()[-1:]
     raise BrokerError(
         f"cannot start {mosquitto or 'the embedded broker'}: {''.join(complaint) or 'no answer'}"
     )
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    """Leaving Popen's `with` would not wait after Ctrl-C, and otherwise for ever on a broker that hangs."""
+    try:
+        process.communicate(timeout=_END_S)  # it ends with its input
+    except subprocess.TimeoutExpired:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
 
 
 def _free_port() -> int:
