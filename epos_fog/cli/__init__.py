@@ -2,15 +2,14 @@
 
 import io
 import os
-import signal
 import sys
 from collections.abc import Callable
-from types import FrameType
 
 import typer
 
 from edge_agent.errors import EposFogError, InputError
 from epos_fog.cli import agent, deploy, replay, report, run, select, status, submit, sweep, tail, trace
+from epos_fog.cli.signals import heed_stop_signals
 from epos_fog.cli.terminal import printable
 
 app = typer.Typer(
@@ -30,18 +29,14 @@ for panel, commands in _COMMANDS.items():
 app.add_typer(trace.trace, name="trace", rich_help_panel="Replays")
 
 
-def _as_for_ctrl_c(number: int, frame: FrameType | None) -> None:
-    """While an event loop runs, Ctrl-C cancels its task, where an exception could land anywhere."""
-    handler = signal.getsignal(signal.SIGINT)
-    (handler if callable(handler) else signal.default_int_handler)(number, frame)
-
-
 def main() -> None:
-    signal.signal(signal.SIGTERM, _as_for_ctrl_c)
+    heed_stop_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal can show every name
     try:
         app(prog_name="epos-fog")
+    except KeyboardInterrupt:  # before typer is ready to say the same
+        sys.exit(130)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

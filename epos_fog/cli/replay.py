@@ -119,6 +119,8 @@ def _print_counts(tally: "Tally", json: bool) -> None:
         say(
             f"Requests were sent up to {tally.behind_s:,.1f} s late: this is faster than the cluster accepts."
         )
+    if left := tally.requests - tally.states.total():
+        say(f"Stopped early: {left:,} requests were still open or not yet sent.")
     if json:
         hosts = dict(tally.hosts.most_common())
         print(json_line({"format": 1, "requests": tally.requests, **counts, "hosts": hosts}))

@@ -3,8 +3,9 @@ import time
 
 import pytest
 
+from tests.live.commands import running
 from tests.live.scripted import ACCEPTED, DONE, Origins, announce
-from tests.support import epos_fog
+from tests.support import epos_fog, wait_until
 
 HEADER = "id,arrival_s,origin,cpu,memory,duration_s,deadline_ms,service\n"
 
@@ -35,6 +36,17 @@ def test_speed_shortens_gaps_and_durations_but_not_deadlines(mosquitto, replay):
     assert (first["duration_s"], first["deadline_ms"], first["memory"]) == (0.5, 100, 2)
     assert (first["node"], second["node"]) == ("a", "b%2F%C3%A9")
     assert came_s[-1] - came_s[0] > 1
+
+
+def test_a_replay_that_is_stopped_says_how_much_was_left(mosquitto, tmp_path):
+    (tmp_path / "w.csv").write_text(f"{HEADER}now,0,a,1,1,1,100,s\nlater,250,a,1,1,1,100,s\n")
+    with (
+        Origins(mosquitto.port, lambda *_: [ACCEPTED]) as origins,
+        running("replay", "--broker", mosquitto.url, "--workload", tmp_path / "w.csv") as replay,
+    ):
+        wait_until(lambda: origins.seen, "the first request")
+        assert replay.stop() == 130
+    assert "2 requests were still open or not yet sent" in "".join(replay.err)
 
 
 def test_a_second_replay_is_not_taken_for_repeats(mosquitto, replay):

@@ -70,6 +70,36 @@ def test_an_interrupted_run_leaves_no_process_and_readable_rounds(tmp_path, brok
         assert epos_fog("report", tmp_path / "run").returncode == 0
 
 
+def test_a_frozen_private_broker_does_not_outlast_an_interrupt(tmp_path):
+    with long_run(tmp_path, "--broker", "embedded") as (run, family):
+        (broker,) = family
+        broker.suspend()
+        run.terminate()
+        assert ending(run)[0] == 130
+
+
+def test_an_interrupt_that_lands_in_a_finalizer_is_not_lost(tmp_path, small):
+    (tmp_path / "endless.py").write_text("""
+import signal
+from epos_fog import Strategy
+
+class Garbage:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+class Endless(Strategy):
+    def plan(self, requests, view):
+        Garbage()
+        while True:
+            pass
+""")
+    ended = epos_fog(
+        *small[:5], "--broker", "none", "--strategy", "endless.py:Endless", cwd=tmp_path, timeout=60
+    )
+    assert ended.returncode == 130
+    assert "Traceback" not in ended.stderr
+
+
 def test_a_dead_agent_process_ends_the_run(tmp_path):
     with long_run(tmp_path, "--processes", "2") as (run, family):
         next(process for process in family if "emulator.crew" in process.cmdline()).kill()
