@@ -58,25 +58,25 @@ def _private(mosquitto: str | None) -> Iterator[Broker]:
         port = _free_port()
         arguments = str(port), *filter(None, [mosquitto])
         with pipes.start("emulator.broker_process", *arguments, stderr=subprocess.PIPE) as p:
-            if _listens(p, port):
-                try:
+            try:
+                if _listens(p, port):
                     yield Broker(_HOST, port)
-                finally:
-                    _end(p)
-                return
-            complaint = p.communicate()[1].decode(errors="replace").strip().splitlines()[-1:]
+                    return
+            finally:
+                said = _end(p)
+    complaint = said.decode(errors="replace").strip().splitlines()[-1:]
     raise BrokerError(
         f"cannot start {mosquitto or 'the embedded broker'}: {''.join(complaint) or 'no answer'}"
     )
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
-    """Leaving Popen's `with` would not wait after Ctrl-C, and otherwise for ever on a broker that hangs."""
+def _end(process: subprocess.Popen[bytes]) -> bytes:
+    """Returns its standard error. Popen's `with` would not wait after Ctrl-C, and else for ever on a hang."""
     try:
-        process.communicate(timeout=_END_S)  # it ends with its input
+        return process.communicate(timeout=_END_S)[1]  # it ends with its input
     except subprocess.TimeoutExpired:
         os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
+        return process.communicate()[1]
 
 
 def _free_port() -> int:
