@@ -40,10 +40,10 @@ def test_the_papers_run_on_an_untuned_mosquitto(data, paper, tmp_path):
     assert 0.59 < epos["deadline_miss"] < 0.64
     assert 0.59 < first_fit["deadline_miss"] < 0.64
 
-    again = "--strategy", "epos", "--broker", "none", "--rounds", 2, "--out", tmp_path / "again"
+    again = "--strategy", "epos", "--broker", "none", "--out", tmp_path / "again"
     assert epos_fog("run", tmp_path / "run/scenario.toml", *again).returncode == 0
     placements = [(tmp_path / run / "epos/placements.csv").read_bytes() for run in ("run", "again")]
-    assert placements[0].splitlines()[: 1 + 6670 + 2315] == placements[1].splitlines()
+    assert placements[0] == placements[1]
 
 
 def test_lambda_trades_balance_for_local_cost_gradually(paper):
